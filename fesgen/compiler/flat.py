@@ -1,0 +1,112 @@
+"""A model as one list of equations, with the user's names kept for error messages."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import casadi as ca
+
+from fesgen.errors import ModelError
+from fesgen.modeling.declarations import Declaration, Expr, Parameter
+from fesgen.modeling.statements import Assert, ClosedForm, time
+
+
+class Preference(IntEnum):
+    """How gladly a variable is kept as a state."""
+
+    PORT = 0
+    ORDINARY = 1
+    INITIALISED = 2
+    PREFERRED = 3
+
+
+@dataclass(eq=False)
+class Unknown:
+    name: str
+    declaration: Declaration
+    chain: list[Expr]  # the variable, then its derivatives
+    preference: Preference
+    guess: Expr = None
+
+    def derivative(self, order: int) -> Expr:
+        while len(self.chain) <= order:
+            self.chain.append(ca.SX.sym(self.label(len(self.chain))))
+        return self.chain[order]
+
+    def label(self, order: int) -> str:
+        return "der(" * order + self.name + ")" * order
+
+
+@dataclass(eq=False)
+class Equation:
+    residual: Expr
+    origin: str
+    owner: str = ""
+
+
+@dataclass(eq=False)
+class Known:
+    """A symbol that the equations do not solve for: a parameter, an input or a discrete variable."""
+
+    symbol: Expr
+    declaration: Declaration
+    start: Expr = 0.0
+
+
+@dataclass(eq=False)
+class Flat:
+    unknowns: list[Unknown] = field(default_factory=list)
+    equations: list[Equation] = field(default_factory=list)
+    parameters: dict[str, Known] = field(default_factory=dict)
+    inputs: dict[str, Known] = field(default_factory=dict)  # the top component's, then the delayed signals
+    discretes: dict[str, Known] = field(default_factory=dict)
+    delays: list[tuple[Expr, Expr]] = field(default_factory=list)  # source and duration
+    initials: dict[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    updates: dict[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    asserts: list[Assert] = field(default_factory=list)
+    closed_forms: list[ClosedForm] = field(default_factory=list)
+    recorded: list[str] = field(default_factory=list)
+    # Per component: its class name, and how many more unknowns than equations it has.
+    balances: dict[str, tuple[str, int]] = field(default_factory=dict)
+
+    def add_parameter(self, name: str, symbol: Expr, declaration: Parameter) -> None:
+        self.parameters[name] = Known(symbol, declaration)
+
+
+class Derivatives:
+    """Finds the variable behind a symbol, and differentiates expressions in time."""
+
+    def __init__(self, flat: Flat) -> None:
+        self._flat = flat
+        self.index: dict[int, tuple[Unknown, int]] = {
+            symbol.element_hash(): (unknown, order)
+            for unknown in flat.unknowns
+            for order, symbol in enumerate(unknown.chain)
+        }
+
+    def of_variable(self, unknown: Unknown, order: int) -> Expr:
+        symbol = unknown.derivative(order)
+        self.index[symbol.element_hash()] = (unknown, order)
+        return symbol
+
+    def of(self, expression: Expr, origin: str) -> Expr:
+        symbols, rates = [], []
+        for symbol in ca.symvar(expression):
+            if found := self.index.get(symbol.element_hash()):
+                symbols.append(symbol)
+                rates.append(self.of_variable(found[0], found[1] + 1))
+            elif ca.is_equal(symbol, time):
+                symbols.append(symbol)
+                rates.append(ca.SX(1))
+            for name, known in self._flat.inputs.items():
+                if ca.is_equal(symbol, known.symbol):
+                    raise ModelError(
+                        f"{origin} needs the derivative of the input {name}, which is not known. "
+                        "Pass the input through a lag, or make its derivative the input."
+                    )
+        if not symbols:
+            return ca.SX(0)
+        return ca.densify(ca.jtimes(expression, ca.vertcat(*symbols), ca.vertcat(*rates)))
+
+    def incidence(self, expression: Expr) -> list[tuple[Unknown, int]]:
+        found = (self.index.get(symbol.element_hash()) for symbol in ca.symvar(expression))
+        return [pair for pair in found if pair]

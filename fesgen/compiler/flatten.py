@@ -1,0 +1,161 @@
+"""Collects a tree of components into one `Flat` model."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import casadi as ca
+
+from fesgen.compiler.connections import Connections
+from fesgen.compiler.flat import Derivatives, Equation, Flat, Known, Preference, Unknown
+from fesgen.errors import ModelError
+from fesgen.modeling import statements as st
+from fesgen.modeling.component import Component
+from fesgen.modeling.declarations import Declaration, Discrete, Expr, Input, Output, Parameter, Variable
+from fesgen.modeling.node import Node, join, parameter_value, walk
+from fesgen.modeling.ports import Port
+
+
+def flatten(top: Component) -> Flat:
+    if not isinstance(top, Component):
+        raise ModelError(f"Expected an instance of a Component, not {top!r}.")
+    return _Flattener(top).flat
+
+
+class _Flattener:
+    def __init__(self, top: Component) -> None:
+        self.flat = Flat()
+        self._names: dict[int, str] = {}
+        self._origin = self._owner = ""
+        nodes = dict(walk(top))
+        for path, node in nodes.items():
+            for name, (declaration, symbol) in node._declared.items():
+                self._declare(node, path, name, declaration, symbol)
+        self._derivatives = Derivatives(self.flat)
+        self._connections = Connections({path: node for path, node in nodes.items() if isinstance(node, Port)})
+        token = st.active_operators.set(self)
+        try:
+            # Parts first, so that a parent's Initial or Guess overrides its part's.
+            for path, node in reversed(nodes.items()):
+                if isinstance(node, Component):
+                    self._read(path, node)
+        finally:
+            st.active_operators.reset(token)
+        self.flat.equations += self._connections.equations()
+
+    def _declare(self, node: Node, path: str, name: str, declaration: Declaration, symbol: Expr) -> None:
+        flat, full_name = self.flat, join(path, name)
+        self._names[symbol.element_hash()] = full_name
+        if isinstance(declaration, Parameter):
+            value = parameter_value(node, path, name)
+            if not isinstance(value, ca.SX):
+                flat.add_parameter(full_name, symbol, replace(declaration, default=float(value)))
+        elif isinstance(declaration, Discrete):
+            flat.discretes[full_name] = Known(symbol, declaration, declaration.start)
+        elif isinstance(declaration, Input) and not path:
+            flat.inputs[full_name] = Known(symbol, declaration)
+        elif isinstance(declaration, Variable):
+            preference = Preference.PORT if isinstance(node, Port) else Preference.ORDINARY
+            if declaration.start is not None:
+                flat.initials[full_name] = (symbol, ca.SX(declaration.start))
+                preference = Preference.INITIALISED
+            flat.unknowns.append(Unknown(full_name, declaration, [symbol], preference, declaration.guess))
+            if (declaration.min, declaration.max) != (-math.inf, math.inf):
+                inside = ca.logic_and(symbol >= declaration.min - 1e-9, symbol <= declaration.max + 1e-9)
+                flat.asserts.append(st.Assert(inside, f"{full_name} left its range, {declaration.range_text()}"))
+            if isinstance(declaration, Output) and not path:
+                flat.recorded.append(full_name)
+        else:
+            raise ModelError(f"{full_name} is a {type(declaration).__name__}, which only a Block can declare.")
+
+    def _read(self, path: str, component: Component) -> None:
+        kind = type(component).__name__
+        title = f"{path} ({kind})" if path else kind
+        self._owner, self._origin = path, title
+        before = len(self.flat.equations)
+        for number, statement in enumerate(component.equations() or (), 1):
+            self._origin = f"statement {number} of {title}"
+            self._add(statement)
+            self._origin = title
+        if not any(isinstance(node, Component) for _, node in list(walk(component))[1:]):
+            self.flat.balances[path] = (kind, _unknowns_to_determine(component) - len(self.flat.equations) + before)
+
+    def _add(self, statement: Any) -> None:
+        flat = self.flat
+        match statement:
+            case st.Eq(left, right):
+                self._equate(left, right)
+            case st.Connection(ports) if any(isinstance(port, Port) for port in ports):
+                self._connections.join(ports, self._owner, self._origin)
+            case st.Connection(signals):
+                for signal in signals:
+                    self._name(signal)
+                for signal in signals[1:]:
+                    self._equate(signals[0], signal)
+            case st.Initial(variable, value) if self._name(variable) in flat.discretes:
+                flat.discretes[self._name(variable)].start = value
+            case st.Initial(variable, value):
+                flat.initials[self._name(variable)] = (variable, ca.SX(value))
+                self._prefer(variable, Preference.INITIALISED)
+            case st.Guess(variable, value):
+                self._unknown(variable).guess = value
+            case st.PreferStates():
+                for variable in statement.variables:
+                    self._prefer(variable, Preference.PREFERRED)
+            case st.Update(variable, value):
+                name = self._name(variable)
+                if name in flat.updates:
+                    raise ModelError(f"{self._origin} updates {name} a second time. Merge the two updates.")
+                flat.updates[name] = (variable, ca.SX(value))
+                if name not in flat.discretes:
+                    self._prefer(variable, Preference.PREFERRED)
+            case st.Assert():
+                flat.asserts.append(statement)
+            case st.ClosedForm():
+                for variable, _ in statement.solutions:
+                    self._unknown(variable)
+                flat.closed_forms.append(statement)
+            case _:
+                raise ModelError(f"{self._origin} is {statement!r}. Yield Eq(left, right) or connect(a, b).")
+
+    def _equate(self, left: Expr, right: Expr) -> None:
+        residual = ca.SX(left - right)
+        if residual.numel() != 1:
+            raise ModelError(f"{self._origin} has {residual.numel()} entries. Yield one Eq for each.")
+        self.flat.equations.append(Equation(ca.densify(residual), self._origin, self._owner))
+
+    def _name(self, symbol: Expr) -> str:
+        if isinstance(symbol, ca.SX) and symbol.is_scalar() and symbol.element_hash() in self._names:
+            return self._names[symbol.element_hash()]
+        raise ModelError(f"{self._origin} needs a variable or port of the model, but got {symbol}.")
+
+    def _unknown(self, symbol: Expr) -> Unknown:
+        name = self._name(symbol)
+        if symbol.element_hash() not in self._derivatives.index:
+            raise ModelError(f"{self._origin} needs a Variable, and {name} is not one.")
+        return self._derivatives.index[symbol.element_hash()][0]
+
+    def _prefer(self, symbol: Expr, preference: Preference) -> None:
+        unknown = self._unknown(symbol)
+        unknown.preference = max(unknown.preference, preference)
+
+    def der(self, expression: Expr) -> Expr:
+        if expression.is_symbolic() and (found := self._derivatives.index.get(expression.element_hash())):
+            return self._derivatives.of_variable(found[0], found[1] + 1)
+        return self._derivatives.of(expression, self._origin)
+
+    def delay(self, expression: Expr, duration: Expr) -> Expr:
+        name = join(self._owner, f"delayed_{len(self.flat.delays)}")
+        self.flat.inputs[name] = Known(ca.SX.sym(name), Input(unit="1", doc="a delayed signal"))
+        self.flat.delays.append((expression, duration))
+        return self.flat.inputs[name].symbol
+
+
+def _unknowns_to_determine(component: Component) -> int:
+    """Modelica's local balance, for a component without parts: its variables and half of each port."""
+    count = 0
+    for _, node in walk(component):
+        variables = [declaration for declaration, _ in node._declared.values() if isinstance(declaration, Variable)]
+        own = sum(not isinstance(declaration, Input) for declaration in variables)
+        count += own // 2 if isinstance(node, Port) else own
+    return count

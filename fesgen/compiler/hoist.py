@@ -1,0 +1,39 @@
+"""Moves the part of a calculation that rarely changes out of the part that is repeated."""
+
+import casadi as ca
+
+from fesgen.compiler.graph import column, entries, rewrite
+from fesgen.modeling.declarations import Expr
+
+
+def hoist(groups: list[Expr], slow: Expr) -> tuple[list[Expr], Expr, Expr]:
+    """Rewrite columns so that they use `slow` only through new symbols. Returns columns, symbols and their values.
+
+    A division by a slow value becomes a multiplication by its reciprocal, which may change the last bit.
+    """
+    is_slow = {symbol.element_hash() for symbol in entries(slow)}
+    lifted: dict[tuple[int, bool], tuple[Expr, Expr]] = {}
+
+    def lift(node: Expr, invert: bool = False) -> Expr:
+        if node.is_constant():
+            return 1 / node if invert else node
+        key = (node.element_hash(), invert)
+        if key not in lifted:
+            lifted[key] = (ca.SX.sym("hoisted"), 1 / node if invert else node)
+        return lifted[key][0]
+
+    def rule(node: Expr, arguments: list[Expr]) -> Expr | None:
+        slow_ones = [argument.element_hash() in is_slow for argument in arguments]
+        if node.is_constant() or (arguments and all(slow_ones)):
+            is_slow.add(node.element_hash())
+        elif node.op() == ca.OP_DIV and slow_ones[1]:
+            return arguments[0] * lift(arguments[1], invert=True)
+        elif any(slow_ones):
+            pair = [lift(argument) if flag else argument for argument, flag in zip(arguments, slow_ones, strict=True)]
+            return ca.SX.binary(node.op(), *pair)
+        return None
+
+    rewritten = rewrite(entries(ca.cse(column(groups))), rule)
+    results = iter([lift(node) if node.element_hash() in is_slow else node for node in rewritten])
+    columns = [column([next(results) for _ in range(group.numel())]) for group in groups]
+    return columns, column(symbol for symbol, _ in lifted.values()), column(value for _, value in lifted.values())

@@ -1,0 +1,61 @@
+"""Finds consistent initial values."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fesgen.compiler.graph import independent_columns
+from fesgen.errors import ModelError
+
+if TYPE_CHECKING:
+    from fesgen.compiler.model import Model, Start
+
+TOLERANCE = 1e-10
+MOST_ITERATIONS = 100
+
+
+def solve_initial(model: "Model", p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    start = model._start
+    z = start.guess(p).full().ravel()
+    if start.conditions:
+        z = _damped_newton(start, z, p)
+    x, d = np.split(z, [len(model.states)])
+    left_over = start.closure(0, x, d, np.zeros(len(model.inputs)), p).full().ravel()
+    for origin, residual in zip(start.closure_origins, left_over, strict=True):
+        if not abs(residual) < 1e-8:
+            raise ModelError(
+                f"Initialisation failed: the closed form does not solve the loop through {origin} (off by "
+                f"{residual:.3g}). Check the ClosedForm, and that the mechanism can be assembled."
+            )
+    return x, d
+
+
+def _damped_newton(start: "Start", z: np.ndarray, p: np.ndarray) -> np.ndarray:
+    def evaluate(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residual, jacobian = start.residual(point, p)
+        return residual.full().ravel(), jacobian.full()
+
+    # A guess often sits on a symmetry where the Jacobian is singular, so look slightly beside it.
+    beside = z + np.random.default_rng(0).uniform(1e-3, 2e-3, len(z))
+    moving = independent_columns(np.nan_to_num(evaluate(beside)[1]), start.adjustable)
+    z[moving] = beside[moving]
+    residual, jacobian = evaluate(z)
+    for _ in range(MOST_ITERATIONS):
+        if not np.isfinite(jacobian).all() or not np.abs(residual).max() > 1e-15:
+            break
+        step = np.zeros_like(z)
+        step[moving] = np.linalg.lstsq(jacobian[:, moving], residual, rcond=None)[0]
+        step /= max(1.0, np.abs(step).max() / max(1.0, np.abs(z).max()))
+        trials = (z - step / 2**halvings for halvings in range(30))
+        better = next((t for t in trials if np.linalg.norm(evaluate(t)[0]) < np.linalg.norm(residual)), None)
+        if better is None:
+            break
+        z = better
+        residual, jacobian = evaluate(z)
+    unmet = [name for name, value in zip(start.conditions, residual, strict=True) if not abs(value) < TOLERANCE]
+    if unmet:
+        raise ModelError(
+            f"Initialisation failed: no values satisfy {', '.join(dict.fromkeys(unmet))}. "
+            "Remove an Initial that contradicts the others, or give a Guess nearer to the solution."
+        )
+    return z

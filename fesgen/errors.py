@@ -1,0 +1,29 @@
+"""The errors that fesgen raises on purpose. Each message names the cause and the remedy."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class FesgenError(Exception):
+    """Bad input or set-up. The command line prints the message and exits with 2."""
+
+
+class ModelError(FesgenError):
+    """A model whose equations cannot be compiled or initialised."""
+
+
+class RideError(FesgenError):
+    """A ride that cannot be read, or whose values are impossible."""
+
+
+class ToolchainError(FesgenError):
+    """A C compiler or emulator that is missing or fails."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the nearest known name, or nothing if none is near."""
+    names = list(known)
+    nearest = get_close_matches(word, names, n=1, cutoff=0.75)
+    nearest = nearest or [name for name in names if name.endswith("." + word.rpartition(".")[2])]
+    nearest = nearest or get_close_matches(word, names, n=1, cutoff=0.5)
+    return f" Did you mean {nearest[0]}?" if nearest else ""

@@ -1,0 +1,69 @@
+"""What a component declares. On an instance, each declaration reads as a CasADi scalar."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import casadi as ca
+
+# A CasADi scalar or a plain number. CasADi's own annotations are too loose to check against.
+Expr: TypeAlias = Any
+
+
+@dataclass(eq=False)
+class Declaration:
+    _: KW_ONLY
+    unit: str
+    doc: str
+    min: float = -math.inf
+    max: float = math.inf
+
+    if TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type | None = None) -> Expr: ...
+        def __set__(self, instance: object, value: Expr) -> None: ...
+
+    def admits(self, value: Any) -> Any:
+        """Whether a number, or each number of an array, is finite and within the bounds."""
+        return (value >= self.min) & (value <= self.max) & (abs(value) < math.inf)
+
+    def range_text(self) -> str:
+        unit = "" if self.unit == "1" else f" {self.unit}"
+        if self.max == math.inf:
+            return "a finite number" if self.min == -math.inf else f"at least {self.min:g}{unit}"
+        return f"at most {self.max:g}{unit}" if self.min == -math.inf else f"{self.min:g} to {self.max:g}{unit}"
+
+
+@dataclass(eq=False)
+class Parameter(Declaration):
+    """Constant during a run. Given a number it stays a run-time value; given an expression it follows that."""
+
+    default: float | None = None
+
+
+@dataclass(eq=False, kw_only=True)
+class Variable(Declaration):
+    """An unknown of the equations. `start` is its value at time 0; `guess` only seeds an iteration."""
+
+    start: float | None = None
+    guess: float | None = None
+
+
+class Input(Variable):
+    """A signal port that something outside the component determines."""
+
+
+class Output(Variable):
+    """A signal port that the component determines. Those of the top component are recorded."""
+
+
+@dataclass(eq=False, kw_only=True)
+class Discrete(Declaration):
+    """Holds its value during a step, and changes only through an `Update`."""
+
+    start: float = 0.0
+
+
+def constant(value: float) -> Expr:
+    """A number that is part of a model's structure, so that the compiler may fold it away."""
+    return ca.SX(value)
