@@ -1,0 +1,25 @@
+"""The components and blocks that models are wired from."""
+
+from fesgen.library.laws import Law, Tracking
+from fesgen.library.planar import Body, Fixed, Prismatic, Revolute, Rod
+from fesgen.library.rotational import Brake, Damper, Gear, Inertia, Spring, TorqueSensor, TorqueSource
+from fesgen.library.signals import Lag, Sine
+
+__all__ = [
+    "Body",
+    "Brake",
+    "Damper",
+    "Fixed",
+    "Gear",
+    "Inertia",
+    "Lag",
+    "Law",
+    "Prismatic",
+    "Revolute",
+    "Rod",
+    "Sine",
+    "Spring",
+    "TorqueSensor",
+    "TorqueSource",
+    "Tracking",
+]

@@ -1,0 +1,39 @@
+"""The controller's own picture of a leg, from which its stimulation pattern is designed."""
+
+from dataclasses import dataclass
+
+from fesgen.anatomy import MUSCLES, group_of, muscles_of, side_of
+from fesgen.library.linkage import Linkage, Pose, Vector
+from fesgen.library.settings import Values, channels
+from fesgen.modeling.declarations import Expr
+
+
+@dataclass(frozen=True)
+class Belief:
+    """Of numbers it is hashable, so designs can be cached; of symbols it gives the controller's equations."""
+
+    side: str
+    linkage: Linkage
+    strengths: tuple[tuple[str, Expr], ...]  # of the muscles that have electrodes
+
+    @classmethod
+    def of(cls, ride: Values, side: str, source: str = "controller") -> "Belief":
+        strengths = tuple(
+            (muscle, ride[f"{source}.{name}.{muscle}"])
+            for name in channels(ride)
+            for muscle in muscles_of(group_of(name))
+            if side_of(name) == side
+        )
+        return cls(side, Linkage.of(ride), strengths)
+
+    def pose(self, crank_angle: Expr) -> Pose:
+        return Pose(self.linkage, crank_angle, self.side)
+
+    def torques(self, pose: Pose) -> dict[str, Vector]:
+        """Each group's hip and knee torque at full stimulation."""
+        torques: dict[str, Vector] = {}
+        for name, strength in self.strengths:
+            muscle = MUSCLES[name]
+            hip, knee = torques.get(str(muscle.group), (0, 0))
+            torques[str(muscle.group)] = (hip + muscle.hip * strength, knee + muscle.knee * strength)
+        return torques

@@ -1,0 +1,67 @@
+"""The summary of a ride, accumulated at every step. Each Output is a key of the summary."""
+
+import casadi as ca
+
+from fesgen.modeling import Component, Discrete, Eq, Input, Output, Parameter, Statements, Update, step_size, time
+from fesgen.units import DEG, RPM
+
+
+class Scorecard(Component):
+    """Means and extremes over the time after `settle`."""
+
+    settle = Parameter(unit="s", min=0, doc="time left out at the start")
+    cadence_error = Input(unit="rad/s", doc="target minus true cadence")
+    position_error = Input(unit="rad", doc="target minus true crank angle")
+    power = Input(unit="W", doc="power into the damping and the load")
+    tangential_force = Input(unit="N", doc="the muscles' forward pedal force, summed over the legs")
+    force = Input(unit="N", doc="the magnitude of the muscles' pedal force, summed over the legs")
+    stimulation = Input(unit="1", doc="sum of the channels' commands, each 0 to 1")
+    effort = Input(unit="1", doc="the controller's u")
+
+    cadence_error_mean_rpm = Output(unit="rpm", doc="mean of target minus true cadence")
+    cadence_error_rms_rpm = Output(unit="rpm", doc="root mean square of the same")
+    position_error_max_deg = Output(unit="deg", doc="largest distance between target and true crank angle")
+    mean_power_w = Output(unit="W", doc="mean power into the damping and the load")
+    force_direction_efficiency = Output(unit="1", doc="forward tangential pedal force over its magnitude")
+    stimulation_dose = Output(unit="1", doc="mean of the sum of the channels' commands")
+    saturated_fraction = Output(unit="1", doc="share of the time with u at or above 1")
+    negative_fraction = Output(unit="1", doc="share of the time with u below 0")
+    effort_min = Output(unit="1", doc="least u of the whole ride, or 0")
+
+    worst_position = Discrete(unit="rad", doc="largest position error so far")
+    least_effort = Discrete(unit="1", doc="least u so far")
+
+    def __init__(self, **parameters: float) -> None:
+        super().__init__(**parameters)
+        self._terms = {
+            "steps": 1,
+            "error": self.cadence_error,
+            "squared_error": self.cadence_error**2,
+            "power": self.power,
+            "tangential_force": self.tangential_force,
+            "force": self.force,
+            "stimulation": self.stimulation,
+            "saturated": self.effort >= 1,
+            "negative": self.effort < 0,
+        }
+        self._sums = {
+            name: self.declare(f"sum_of_{name}", Discrete(unit="1", doc="sum over the judged steps"))
+            for name in self._terms
+        }
+
+    def equations(self) -> Statements:
+        judged = time + step_size / 2 >= self.settle
+        for name, term in self._terms.items():
+            yield Update(self._sums[name], self._sums[name] + judged * term)
+        yield Update(self.worst_position, ca.fmax(self.worst_position, judged * ca.fabs(self.position_error)))
+        yield Update(self.least_effort, ca.fmin(self.least_effort, self.effort))
+        mean = {name: total / self._sums["steps"] for name, total in self._sums.items()}
+        yield Eq(self.cadence_error_mean_rpm, mean["error"] / RPM)
+        yield Eq(self.cadence_error_rms_rpm, ca.sqrt(mean["squared_error"]) / RPM)
+        yield Eq(self.position_error_max_deg, self.worst_position / DEG)
+        yield Eq(self.mean_power_w, mean["power"])
+        yield Eq(self.force_direction_efficiency, mean["tangential_force"] / mean["force"])
+        yield Eq(self.stimulation_dose, mean["stimulation"])
+        yield Eq(self.saturated_fraction, mean["saturated"])
+        yield Eq(self.negative_fraction, mean["negative"])
+        yield Eq(self.effort_min, self.least_effort)

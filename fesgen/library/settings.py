@@ -1,0 +1,39 @@
+"""What a model sees of a ride."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+from fesgen.anatomy import CHANNELS, SIDES, side_of
+from fesgen.modeling.declarations import Expr
+
+
+class Values(Protocol):
+    def __getitem__(self, key: str) -> Any: ...
+
+
+class Settings(Values, Protocol):
+    """`ride[key]` is a symbol for a number, which stays a run-time value, and the value itself for a choice."""
+
+    numbers: Values  # the ride's own numbers, for decisions about structure
+
+    def derived(self, name: str, count: int, compute: Callable[[Values], Sequence[float]]) -> list[Expr]:
+        """Run-time values that Python computes from the ride's numbers before each run."""
+
+    def table(self, compute: Callable[[Values], Any]) -> None:
+        """How Python fills the controller's PeriodicTable before each run."""
+
+    def law(self) -> Any:
+        """The user's own feedback law, from the file that `controller.kind` names."""
+
+
+def section(ride: Values, prefix: str, *names: str) -> dict[str, Any]:
+    return {name: ride[f"{prefix}.{name}"] for name in names}
+
+
+def sides(ride: Values) -> tuple[str, ...]:
+    return SIDES[: ride["rider.legs"]]
+
+
+def channels(ride: Values) -> list[str]:
+    """The channels that have electrodes, in the usual order."""
+    return [name for name in CHANNELS if name in ride["rider.channels"] and side_of(name) in sides(ride)]

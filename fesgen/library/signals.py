@@ -1,0 +1,48 @@
+"""Sources of signals. The smooth ones are small linear systems: cheaper than exp and sin, and as differentiable."""
+
+from fesgen.modeling import Component, Eq, Initial, Input, Output, Parameter, Statements, Variable, der
+from fesgen.units import TURN
+
+
+class SmoothTarget(Component):
+    """A cadence that approaches its final value exponentially, and its angle. All their derivatives are bounded."""
+
+    final_cadence = Parameter(unit="rad/s", doc="cadence in the end")
+    rise_time = Parameter(unit="s", min=1e-3, doc="time constant of the approach")
+    start_angle = Parameter(0.0, unit="rad", doc="angle at time 0")
+    start_cadence = Parameter(0.0, unit="rad/s", doc="cadence at time 0")
+    angle = Output(unit="rad", doc="target crank angle")
+    cadence = Output(unit="rad/s", doc="target cadence")
+
+    def equations(self) -> Statements:
+        yield Eq(der(self.angle), self.cadence)
+        yield Eq(self.rise_time * der(self.cadence), self.final_cadence - self.cadence)
+        yield Initial(self.angle, self.start_angle)
+        yield Initial(self.cadence, self.start_cadence)
+
+
+class Sine(Component):
+    """amplitude * sin(2 pi f t)."""
+
+    amplitude = Parameter(unit="1", doc="peak value, in the unit of what it drives")
+    frequency_hz = Parameter(unit="Hz", min=0, doc="frequency")
+    value = Output(unit="1", doc="the signal")
+    sin = Variable(unit="1", start=0.0, doc="sine of the phase")
+    cos = Variable(unit="1", start=1.0, doc="cosine of the phase")
+
+    def equations(self) -> Statements:
+        rate = TURN * self.frequency_hz
+        yield Eq(der(self.sin), rate * self.cos)
+        yield Eq(der(self.cos), -rate * self.sin)
+        yield Eq(self.value, self.amplitude * self.sin)
+
+
+class Lag(Component):
+    """A first-order low-pass filter."""
+
+    time_constant = Parameter(unit="s", min=1e-6, doc="time to cover 63 % of a step")
+    signal = Input(unit="1", doc="what is filtered")
+    value = Output(unit="1", start=0.0, doc="the filtered signal")
+
+    def equations(self) -> Statements:
+        yield Eq(self.time_constant * der(self.value), self.signal - self.value)

@@ -1,0 +1,1 @@
+"""The ride file: its keys, their defaults and rules, reading and writing."""

@@ -1,0 +1,98 @@
+"""One key of the ride file: its type, range, default and source."""
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cache
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from fesgen.errors import RideError, did_you_mean
+from fesgen.modeling.declarations import Parameter
+
+ASSUMPTION = "assumption"
+
+
+@dataclass(frozen=True)
+class Derived:
+    """A default that follows from other keys. `compute` must work on arrays too."""
+
+    text: str
+    compute: Callable[[Any], Any]
+
+
+def same_as(name: str) -> Derived:
+    return Derived(f"`{name}`", lambda values: values[name])
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    default: Any
+    unit: str
+    doc: str
+    min: float = -math.inf
+    max: float = math.inf
+    _: KW_ONLY
+    source: str = ASSUMPTION
+    type: Any = float
+    form: str = ""  # how to describe a type that is neither a number nor a choice
+    paper: Any = None  # the default for the paper's model, where it differs
+    or_file: bool = False  # the path of a .py file is a further choice
+
+    @property
+    def is_number(self) -> bool:
+        """Numbers are run-time values. Everything else shapes the model."""
+        return self.type in (float, int)
+
+    @property
+    def choices(self) -> tuple[Any, ...]:
+        return get_args(self.type) if get_origin(self.type) is Literal else ()
+
+    def parameter(self) -> Parameter:
+        return Parameter(unit=self.unit, doc=self.doc, min=self.min, max=self.max)
+
+    def expected(self) -> str:
+        if self.choices:
+            return "one of " + ", ".join(map(repr, self.choices)) + (", or the path of a .py file" * self.or_file)
+        if self.is_number:
+            return "a whole number, " * (self.type is int) + self.parameter().range_text()
+        return self.form or {bool: "true or false", str: "text in quotes"}[self.type]
+
+    def check(self, value: Any) -> Any:
+        """The value in its stored form: lists become tuples, so that rides can be hashed."""
+        value = _plain(value)
+        if self.or_file and isinstance(value, str) and value.endswith(".py"):
+            return value
+        if self.type is int and isinstance(value, float) and value.is_integer():
+            value = int(value)
+        try:
+            checked = _adapter(self.type).validate_python(value, strict=True)
+        except ValidationError:
+            checked = None
+        if checked is None or (isinstance(value, bool) and self.type is not bool):
+            hint = did_you_mean(value, map(str, self.choices)) if isinstance(value, str) else ""
+            raise RideError(f"{self.name} is {value!r:.80}. It must be {self.expected()}.{hint}")
+        if self.is_number and not self.parameter().admits(checked):
+            raise RideError(f"{self.name} is {checked:g}. It must be {self.expected()}.{self._unit_hint(checked)}")
+        return checked
+
+    def _unit_hint(self, value: float) -> str:
+        slips = {"m": (("centimetres", 100), ("millimetres", 1000)), "s": (("milliseconds", 1000),)}
+        for name, factor in slips.get(self.unit, ()):
+            if value and self.parameter().admits(value / factor):
+                return f" If that is in {name}, write {value / factor:g}."
+        return ""
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
+
+
+@cache
+def _adapter(annotation: Any) -> TypeAdapter:
+    return TypeAdapter(annotation)

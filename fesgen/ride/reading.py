@@ -1,0 +1,67 @@
+"""Reads ride files and KEY=VALUE settings."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fesgen.errors import RideError, did_you_mean
+from fesgen.files import decode_unicode, read_limited
+from fesgen.resources import shipped, shipped_names
+from fesgen.ride.ride import Ride, flatten_tables
+from fesgen.ride.schema import find_key
+
+MOST_BYTES = 1_000_000
+
+
+def load(ride: str | Path) -> Ride:
+    """A shipped ride by name, or a ride file by path."""
+    names = shipped_names(".toml")
+    path = shipped("models") / f"{ride}.toml" if ride in names else Path(ride)
+    if not path.exists():
+        hint = did_you_mean(str(ride), names)
+        raise RideError(f"There is no ride {ride}.{hint} Give a file's path, or one of {', '.join(names)}.")
+    data = read_limited(path, MOST_BYTES)
+    try:
+        text = decode_unicode(data).replace("\r\n", "\n").replace("\r", "\n")
+        given = flatten_tables(tomllib.loads(text))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise RideError(f"{path}, line {line}: the text is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
+    except (ValueError, RecursionError) as error:
+        raise RideError(
+            f"{path} is not valid TOML: {error}. Write numbers with a decimal point and no unit, and text in quotes."
+        ) from None
+    if not given:
+        raise RideError(f"{path} has no keys. `fesgen init FILE` writes a ride file to start from.")
+    try:
+        return Ride(given, text=text, folder=path.parent, title=path.stem)
+    except RideError as error:
+        raise RideError(f"{path}: {error}") from None
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """KEY=VALUE, where VALUE is written as in a ride file. Text needs no quotes, and a list no brackets."""
+    name, equals, text = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise RideError(f"Cannot read the setting {setting!r}. Write KEY=VALUE, such as target.cadence_rpm=45.")
+    key = find_key(name)
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except ValueError:
+        value = text
+    if key.type is str:
+        return name, value if isinstance(value, str) else text
+    if isinstance(value, str) and key.form:
+        return name, [_number_or_text(part.strip()) for part in value.strip("[]").split(",")]
+    return name, _number_or_text(value) if isinstance(value, str) and key.is_number else value
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def as_ride(ride: Ride | str | Path) -> Ride:
+    return ride if isinstance(ride, Ride) else load(ride)

@@ -1,0 +1,57 @@
+"""All keys of the ride file, and how a value is looked up."""
+
+from collections.abc import Mapping
+from itertools import chain
+from typing import Any, Literal
+
+from fesgen.errors import RideError, did_you_mean
+from fesgen.ride import control_keys, rider_keys
+from fesgen.ride.key import Derived, Key
+
+FORMAT = 1
+USER_PARAMETERS = "parameters."  # followed by a parameter's path in a user's own model or law
+
+KEYS: dict[str, Key] = {
+    key.name: key
+    for key in chain(
+        [
+            Key("format", FORMAT, "", "version of the file format", type=Literal[1], source=""),
+            Key("model", "standard", "", "the model", type=Literal["standard", "paper"], or_file=True, source=""),
+            Key("name", "", "", "a title for figures and reports", type=str, source=""),
+        ],
+        rider_keys.cycle_keys(),
+        rider_keys.body_keys(),
+        rider_keys.passive_keys(),
+        rider_keys.channel_keys(),
+        control_keys.target_keys(),
+        control_keys.controller_keys(),
+        control_keys.belief_keys(),
+        control_keys.simulation_keys(),
+    )
+}
+
+
+def find_key(name: str) -> Key:
+    if name.startswith(USER_PARAMETERS):
+        return Key(name, None, "1", "a parameter of the model")
+    if name not in KEYS:
+        inside = [key for key in KEYS if key.startswith(name + ".")]
+        hint = f" It is a table; set a key in it, such as {inside[0]}." if inside else did_you_mean(name, KEYS)
+        raise RideError(f"Unknown key {name:.100}.{hint} `fesgen init` writes a file that lists the keys.")
+    return KEYS[name]
+
+
+class Lookup:
+    """Given values, else defaults. It notes what was read. Numbers may be arrays, with one entry per rider."""
+
+    def __init__(self, given: Mapping[str, Any], defaults: str) -> None:
+        self.given, self.defaults = given, defaults
+        self.read: set[str] = set()
+
+    def __getitem__(self, name: str) -> Any:
+        self.read.add(name)
+        if name in self.given:
+            return self.given[name]
+        key = find_key(name)
+        default = key.paper if self.defaults == "paper" and key.paper is not None else key.default
+        return default.compute(self) if isinstance(default, Derived) else default

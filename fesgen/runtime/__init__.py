@@ -1,0 +1,1 @@
+"""Loading compiled rides and running them."""

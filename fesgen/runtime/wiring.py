@@ -1,0 +1,48 @@
+"""Hands a ride to a model's wiring as symbols, and later gives those symbols their numbers."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import casadi as ca
+
+from fesgen.modeling.declarations import Expr, Parameter
+from fesgen.ride.ride import Ride
+from fesgen.ride.schema import Lookup, find_key
+from fesgen.ride.scripts import exported, load_model
+
+Compute = Callable[[Lookup], Any]
+
+
+class Wiring:
+    """Implements `fesgen.library.settings.Settings`."""
+
+    def __init__(self, ride: Ride) -> None:
+        self.numbers = ride._lookup()
+        self.symbols: dict[str, tuple[Expr, Parameter]] = {}
+        self.computed: list[tuple[list[str], Compute]] = []
+        self.fill_table: Compute | None = None
+        self._choices = ride._lookup()
+
+    @property
+    def choices_read(self) -> set[str]:
+        return self._choices.read
+
+    def __getitem__(self, name: str) -> Any:
+        key = find_key(name)
+        return self._symbol(name, key.parameter()) if key.is_number else self._choices[name]
+
+    def derived(self, name: str, count: int, compute: Callable[[Any], Sequence[float]]) -> list[Expr]:
+        names = [f"derived.{name}_{index}" for index in range(count)]
+        self.computed.append((names, compute))
+        return [self._symbol(item, Parameter(unit="1", doc="computed from the ride")) for item in names]
+
+    def table(self, compute: Compute) -> None:
+        self.fill_table = compute
+
+    def law(self) -> Any:
+        return exported(load_model(self["controller.kind"]), "UserLaw")()
+
+    def _symbol(self, name: str, declaration: Parameter) -> Expr:
+        if name not in self.symbols:
+            self.symbols[name] = (ca.SX.sym(name), declaration)
+        return self.symbols[name][0]
