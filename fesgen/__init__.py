@@ -1,0 +1,56 @@
+"""FES-cycling riders and controllers, from acausal components to C."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fesgen.compiler.model import Model
+    from fesgen.errors import FesgenError
+    from fesgen.ride.reading import load
+    from fesgen.ride.ride import Ride
+    from fesgen.ride.scripts import load_model
+    from fesgen.runtime.building import build
+    from fesgen.runtime.inspection import inspect
+    from fesgen.runtime.integrate import integrate
+    from fesgen.runtime.result import Result
+    from fesgen.runtime.simulate import simulate
+    from fesgen.runtime.system import compile_model
+
+__all__ = [
+    "FesgenError",
+    "Model",
+    "Result",
+    "Ride",
+    "build",
+    "compile_model",
+    "inspect",
+    "integrate",
+    "load",
+    "load_model",
+    "simulate",
+]
+
+# Loaded on first use, so that a command pays only for what it needs.
+_HOMES = {
+    "FesgenError": "errors",
+    "Model": "compiler.model",
+    "Result": "runtime.result",
+    "Ride": "ride.ride",
+    "build": "runtime.building",
+    "compile_model": "runtime.system",
+    "inspect": "runtime.inspection",
+    "integrate": "runtime.integrate",
+    "load": "ride.reading",
+    "load_model": "ride.scripts",
+    "simulate": "runtime.simulate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'fesgen' has no attribute {name!r}")
+    return getattr(import_module(f"fesgen.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -4,6 +4,7 @@ import codecs
 import hashlib
 import json
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -44,7 +45,7 @@ def decode_unicode(data: bytes) -> str:
 
 @contextmanager
 def _staged(path: Path, data: bytes) -> Iterator[Path]:
-    temporary = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = path.parent / f".{uuid.uuid4().hex}.tmp"
     with reporting("write", path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -79,11 +80,14 @@ class OutputFolder:
 
     def __init__(self, path: str | Path, job: str) -> None:
         self.path, self._job = Path(path), job
-        if any(parent.exists() and not parent.is_dir() for parent in (self.path, *self.path.parents)):
+        if any(os.path.lexists(parent) and not os.path.isdir(parent) for parent in (self.path, *self.path.parents)):
             raise FesgenError(f"{self.path} is not a folder. Choose another place for the output.")
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse before the work what `write` would refuse after it."""
+        with reporting("write to", self.path):
+            nearest = next(place for place in (self.path, *self.path.absolute().parents) if place.exists())
+            tempfile.TemporaryFile(dir=nearest).close()
         ledger = self._ledger()
         for name in names:
             if os.path.lexists(self.path / name) and not self._is_ours(name, ledger):
@@ -103,7 +107,8 @@ class OutputFolder:
         for name, data in files.items():
             write_atomic(self.path / name, data)
         for name in stale:
-            (self.path / name).unlink()
+            with reporting("remove", self.path / name):
+                (self.path / name).unlink(missing_ok=True)
         ledger.pop(self._job + " (unfinished)", None)
         others = {job: {name: value for name, value in own.items() if name not in files} for job, own in ledger.items()}
         self._save(others | {self._job: hashes})

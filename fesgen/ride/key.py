@@ -1,6 +1,7 @@
 """One key of the ride file: its type, range, default and source."""
 
 import math
+import sys
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import cache
@@ -64,20 +65,30 @@ class Key:
     def check(self, value: Any) -> Any:
         """The value in its stored form: lists become tuples, so that rides can be hashed."""
         value = _plain(value)
-        if self.or_file and isinstance(value, str) and value.endswith(".py"):
+        if self.or_file and isinstance(value, str) and value.endswith(".py") and "\0" not in value:
             return value
-        if self.type is int and isinstance(value, float) and value.is_integer():
+        if (self.type is int or value in self.choices) and isinstance(value, float) and value.is_integer():
             value = int(value)
+        if self.is_number and isinstance(value, int) and abs(value) > sys.float_info.max:
+            raise RideError(f"{self.name} is too large. It must be {self.expected()}.")
         try:
             checked = _adapter(self.type).validate_python(value, strict=True)
         except ValidationError:
             checked = None
         if checked is None or (isinstance(value, bool) and self.type is not bool):
-            hint = did_you_mean(value, map(str, self.choices)) if isinstance(value, str) else ""
-            raise RideError(f"{self.name} is {value!r:.80}. It must be {self.expected()}.{hint}")
+            raise RideError(f"{self.name} is {value!r:.80}. It must be {self.expected()}.{self._form_hint(value)}")
         if self.is_number and not self.parameter().admits(checked):
-            raise RideError(f"{self.name} is {checked:g}. It must be {self.expected()}.{self._unit_hint(checked)}")
+            raise RideError(f"{self.name} is {checked:.12g}. It must be {self.expected()}.{self._unit_hint(checked)}")
         return checked
+
+    def _form_hint(self, value: Any) -> str:
+        if isinstance(value, str) and self.is_number:
+            return " Write the number with a decimal point, and with no quotes and no unit."
+        if isinstance(value, tuple) and get_origin(self.type) is tuple:
+            known = get_args(get_args(self.type)[0])
+            wrong = [item for item in value if isinstance(item, str) and item not in known]
+            return did_you_mean(wrong[0], map(str, known)) if wrong else ""
+        return did_you_mean(value, map(str, self.choices)) if isinstance(value, str) else ""
 
     def _unit_hint(self, value: float) -> str:
         slips = {"m": (("centimetres", 100), ("millimetres", 1000)), "s": (("milliseconds", 1000),)}

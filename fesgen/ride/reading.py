@@ -1,13 +1,15 @@
 """Reads ride files and KEY=VALUE settings."""
 
+import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from fesgen.errors import RideError, did_you_mean
 from fesgen.files import decode_unicode, read_limited
 from fesgen.resources import shipped, shipped_names
-from fesgen.ride.ride import Ride, flatten_tables
+from fesgen.ride.ride import Ride, checked_values, flatten_tables
 from fesgen.ride.schema import find_key
 
 MOST_BYTES = 1_000_000
@@ -15,9 +17,14 @@ MOST_BYTES = 1_000_000
 
 def load(ride: str | Path) -> Ride:
     """A shipped ride by name, or a ride file by path."""
+    return read_ride(ride, {})
+
+
+def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
+    """The changes are made before the ride is checked, so they may mend a file that is wrong by itself."""
     names = shipped_names(".toml")
     path = shipped("models") / f"{ride}.toml" if ride in names else Path(ride)
-    if not path.exists():
+    if not ride or not os.path.exists(path):
         hint = did_you_mean(str(ride), names)
         raise RideError(f"There is no ride {ride}.{hint} Give a file's path, or one of {', '.join(names)}.")
     data = read_limited(path, MOST_BYTES)
@@ -33,10 +40,11 @@ def load(ride: str | Path) -> Ride:
         ) from None
     if not given:
         raise RideError(f"{path} has no keys. `fesgen init FILE` writes a ride file to start from.")
+    changes = checked_values(changes, Path())
     try:
-        return Ride(given, text=text, folder=path.parent, title=path.stem)
+        return Ride({**given, **changes}, text=text, folder=path.parent, title=path.stem)
     except RideError as error:
-        raise RideError(f"{path}: {error}") from None
+        raise RideError(f"{ride}{', as changed' * bool(changes)}: {error}") from None
 
 
 def parse_setting(setting: str) -> tuple[str, Any]:
@@ -47,7 +55,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
     key = find_key(name)
     try:
         value = tomllib.loads(f"value = {text}")["value"]
-    except ValueError:
+    except (ValueError, RecursionError):
         value = text
     if key.type is str:
         return name, value if isinstance(value, str) else text

@@ -6,7 +6,7 @@ from typing import Any
 
 from fesgen.errors import ModelError, RideError
 from fesgen.ride import rules
-from fesgen.ride.schema import FORMAT, Lookup, find_key
+from fesgen.ride.schema import FORMAT, KEYS, Lookup, find_key
 from fesgen.ride.scripts import exported, load_model
 
 
@@ -17,7 +17,7 @@ class Ride:
         version = given.get("format")
         if isinstance(version, int) and version > FORMAT:
             raise RideError(f"This ride has format {version}, and this fesgen reads up to {FORMAT}. Upgrade fesgen.")
-        self._given = _checked(given, folder)
+        self._given = checked_values(given, folder)
         self._text, self._folder, self._title = text, folder.resolve(), title
         self._defaults = _defaults_of(self._given.get("model", "standard"))
         rules.check(self._lookup())
@@ -38,7 +38,7 @@ class Ride:
         changes = flatten_tables(values)
         for key in changes:
             find_key(key)
-        merged = self._given | _checked({key: value for key, value in changes.items() if value is not None}, Path())
+        merged = self._given | checked_values({key: value for key, value in changes.items() if value is not None}, Path())
         kept = {key: value for key, value in merged.items() if changes.get(key, 0) is not None}
         return Ride(kept, text=self._text, folder=self._folder, title=self._title)
 
@@ -55,14 +55,17 @@ class Ride:
 def flatten_tables(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in tables.items():
-        part = flatten_tables(value, f"{prefix}{name}.") if isinstance(value, Mapping) else {f"{prefix}{name}": value}
+        path = f"{prefix}{name}"
+        # `load = {}` is a wrong value, and must not pass as a table with nothing in it.
+        is_table = isinstance(value, Mapping) and (bool(value) or path not in KEYS)
+        part = flatten_tables(value, f"{path}.") if is_table else {path: value}
         for key in part.keys() & flat.keys():
             raise RideError(f"{key} is given twice. Remove one.")
         flat |= part
     return flat
 
 
-def _checked(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+def checked_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     checked = {}
     for name, value in values.items():
         key = find_key(name)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fesgen.anatomy import side_of
+from fesgen.anatomy import SIDES, side_of
 from fesgen.errors import RideError
 from fesgen.ride.schema import Lookup
 from fesgen.units import DEG
@@ -28,7 +28,7 @@ def check(values: Lookup) -> None:
 def findings(values: Lookup) -> Iterator[Finding]:
     yield from _geometry(values)
     yield from _timing(values)
-    legs = ("right", "left")[: values["rider.legs"]]
+    legs = SIDES[: values["rider.legs"]]
     yield (
         not any(side_of(name) in legs for name in values["rider.channels"]),
         lambda: "rider.channels names no channel on the rider's legs. List at least one.",
@@ -43,7 +43,7 @@ def _geometry(values: Lookup) -> Iterator[Finding]:
     shortest = np.sqrt(thigh**2 + shank**2 - 2 * thigh * shank * math.cos(LEAST_KNEE_BEND))
 
     def where(turn: float = 0) -> str:
-        return f"at crank angle {(math.atan2(x, y) / DEG + turn) % 360:.0f}°"
+        return f"at crank angle {round(math.atan2(x, y) / DEG + turn) % 360}°"
 
     closer = "Move the crank closer (cycle.crank_x, cycle.crank_y) or shorten cycle.crank_length."
     yield (
@@ -62,8 +62,8 @@ def _geometry(values: Lookup) -> Iterator[Finding]:
     yield (
         nearest < shortest,
         lambda: (
-            f"The pedal is out of the leg's reach by {1000 * (shortest - nearest):.1f} mm {where(180)}: it is nearer to "
-            "the hip than the knee can fold. Move the crank away (cycle.crank_x, cycle.crank_y)."
+            f"The pedal is out of the leg's reach by {1000 * (shortest - nearest):.1f} mm {where(180)}: it is nearer "
+            "to the hip than the knee can fold. Move the crank away (cycle.crank_x, cycle.crank_y)."
         ),
     )
     for segment, length in (("thigh", thigh), ("shank", shank)):

@@ -1,6 +1,7 @@
 """Writes ride files, keeping the user's comments and layout."""
 
 import os
+import re
 import tomllib
 from collections.abc import MutableMapping
 from pathlib import Path
@@ -10,9 +11,14 @@ import tomlkit
 
 from fesgen.anatomy import CHANNELS
 from fesgen.files import write_new
-from fesgen.ride.key import Derived
+from fesgen.ride.key import Derived, Key
 from fesgen.ride.ride import Ride, flatten_tables
 from fesgen.ride.schema import FORMAT, KEYS, find_key
+
+PREFACE = (
+    "# A fesgen ride. A key behind a # is at its default; take the # away to change it.\n"
+    f"# The tables shown for {CHANNELS[-1]} exist for every channel.\n"
+)
 
 
 def save(ride: Ride, path: Path) -> None:
@@ -20,22 +26,44 @@ def save(ride: Ride, path: Path) -> None:
 
 
 def init(path: str | Path, ride: Ride) -> None:
-    """A copy of the ride, followed by every other key as a comment with its default."""
-    lines = [
-        "",
-        "# Other keys, with their defaults. To set one, write its last part in the table its first parts name.",
-    ]
-    lines.append(f"# Keys shown for {CHANNELS[-1]} exist for every channel.")
+    """A copy of the ride, with every other key as a comment in its table, ready to have its # taken away."""
+    tables: dict[str, str] = {}
     for name, key in KEYS.items():
-        if name not in ride._given and not any(f".{channel}." in name for channel in CHANNELS[:-1]):
-            value = ride[name]
-            shown = "(unset)" if value is None else tomlkit.item(_listed(value)).as_string()
-            derived = f"; follows {key.default.text}" if isinstance(key.default, Derived) else ""
-            unit = f"{key.unit}, " if key.unit not in ("", "1") else ""
-            lines.append(
-                f"# {name} = {f'{value:.6g}' if isinstance(value, float) else shown}  ({unit}{key.doc}{derived})"
-            )
-    write_new(Path(path), (ride_text(ride, Path(path).parent) + "\n".join(lines) + "\n").encode())
+        if name not in ride._given and name != "format" and not any(f".{other}." in name for other in CHANNELS[:-1]):
+            table = name.rpartition(".")[0]
+            tables[table] = tables.get(table, "") + _commented(key, ride[name])
+    text = ride_text(ride, Path(path).parent).rstrip("\n") + "\n"
+    for table, comments in tables.items():
+        text = _with_comments(text, table, comments)
+    write_new(Path(path), (text if text.startswith(PREFACE) else PREFACE + text).encode())
+
+
+def _commented(key: Key, value: Any) -> str:
+    shown = f"{value:.6g}" if isinstance(value, float) else "" if value is None else _toml(_listed(value))
+    unit = f"{key.unit}, " if key.unit not in ("", "1") else ""
+    choices = f": {key.expected()}" if key.choices else ""
+    derived = f"; default: {key.default.text}" if isinstance(key.default, Derived) else ""
+    return f"# {key.name.rpartition('.')[2]} = {shown}  # {unit}{key.doc}{choices}{derived}\n"
+
+
+def _with_comments(text: str, table: str, comments: str) -> str:
+    """The text with the comments at the end of the table, which is added if it is missing."""
+    header = re.search(rf"^[ \t]*\[{re.escape(table)}\].*\n" if table else "", text, re.MULTILINE)
+    candidates = [f"{text}\n[{table}]\n{comments}"]
+    if header:
+        following = re.compile(r"^\s*\[|\Z", re.MULTILINE).search(text, header.end())
+        end = following.start() if following else len(text)
+        # A file that came from `init` has these comments already.
+        missing = "".join(line for line in comments.splitlines(keepends=True) if line not in text[header.end() : end])
+        candidates = [text[:end] + missing + text[end:]]
+    # A table that is written inline or with dotted keys cannot have a header as well.
+    candidates.append(f"{text}\n# In {table or 'the top level'}:\n{comments}")
+    wanted = flatten_tables(tomllib.loads(text))
+    return next(candidate for candidate in candidates if _reads_as(candidate, wanted))
+
+
+def _toml(value: Any) -> str:
+    return tomlkit.item(value).as_string()
 
 
 def ride_text(ride: Ride, folder: Path) -> str:
@@ -54,7 +82,7 @@ def ride_text(ride: Ride, folder: Path) -> str:
         return text
     # Some layouts cannot be extended in place. Then the old text is kept as comments under the new values.
     fresh = "".join(
-        f"{tomlkit.key(name.split('.')).as_string()} = {tomlkit.item(v).as_string()}\n" for name, v in wanted.items()
+        f"{tomlkit.key(name.split('.')).as_string()} = {_toml(v)}\n" for name, v in wanted.items()
     )
     return fresh + "\n# The file this one was made from:\n" + "".join(f"# {line}\n" for line in ride._text.splitlines())
 

@@ -1,0 +1,1 @@
+"""Studies and pictures of rides. Import the module you need: matplotlib and SciPy are slow to load."""

@@ -1,0 +1,19 @@
+"""The `fesgen` command. A command is a function in a module of its own that returns a `Report`."""
+
+import sys
+from collections.abc import Callable
+
+from fesgen.cli import build, init, inspect, simulate
+from fesgen.cli.dispatch import dispatch
+from fesgen.cli.report import Report
+
+COMMANDS: list[Callable[..., Report]] = [
+    init.init,
+    inspect.inspect,
+    build.build,
+    simulate.simulate,
+]
+
+
+def main() -> None:
+    sys.exit(dispatch(COMMANDS, sys.argv[1:]))

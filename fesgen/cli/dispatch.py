@@ -1,0 +1,83 @@
+"""Parses the arguments, runs a command, and turns what happened into output and an exit code."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext, redirect_stdout
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperOption
+
+import fesgen
+from fesgen.cli.report import Report, show, show_error
+from fesgen.errors import FesgenError
+
+DONE, FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 130, 141
+
+
+def dispatch(commands: Sequence[Callable[..., Report]], arguments: list[str]) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a legacy code page has no α
+    try:
+        code = _run(_parser(commands), arguments or ["--help"])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python's last flush complains
+        return PIPE_CLOSED
+    return code
+
+
+def _run(parser: Any, arguments: list[str]) -> int:
+    # Decided before parsing, so that a mistake in the arguments is reported as JSON too.
+    as_json = "--json" in arguments
+    try:
+        # What a user's model prints must not end up in the JSON.
+        with redirect_stdout(sys.stderr) if as_json else nullcontext():
+            outcome = parser.main(arguments, prog_name="fesgen", standalone_mode=False)
+    except FesgenError as error:
+        show_error(str(error), as_json)
+        return BAD_INPUT
+    except typer.TyperException as error:
+        context = getattr(error, "ctx", None)
+        show_error(f"{error.format_message()}\nSee `{context.command_path if context else 'fesgen'} --help`.", as_json)
+        return BAD_INPUT
+    except (KeyboardInterrupt, typer.Abort):
+        outcome = INTERRUPTED
+    if isinstance(outcome, Report):
+        show(outcome, as_json)
+        return FAILED if outcome.failure else DONE
+    if outcome == INTERRUPTED:
+        show_error("Interrupted.", as_json)
+    return outcome
+
+
+def _parser(commands: Sequence[Callable[..., Report]]) -> Any:
+    app = typer.Typer(
+        add_completion=False, rich_markup_mode=None, context_settings={"help_option_names": ["-h", "--help"]}
+    )
+    app.callback()(_top_level)
+    for command in commands:
+        app.command()(command)
+    parser: Any = typer.main.get_command(app)
+    for subcommand in parser.commands.values():
+        subcommand.params.append(
+            TyperOption(param_decls=["--json"], is_flag=True, expose_value=False, help="Print one JSON object only.")
+        )
+    return parser
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fesgen {fesgen.__version__}")
+        raise typer.Exit
+
+
+def _top_level(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Simulate FES-cycling riders and controllers, and generate their C. Research software, not a medical device."""

@@ -1,0 +1,97 @@
+"""What a command has to say, and how it is printed for people or as JSON."""
+
+import json
+import math
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are text, numbers or None. The first column is set to the left and the others to the right."""
+
+    header: Sequence[str]
+    rows: Iterable[Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Report:
+    data: Mapping[str, Any]  # the JSON object
+    body: Sequence[str | Table] = ()  # the same for people
+    notes: Sequence[str] = ()
+    failure: str | None = None  # why the command exits with 1
+
+
+def show(report: Report, as_json: bool) -> None:
+    if as_json:
+        print(json_text(report.data))
+    else:
+        for part in report.body:
+            if isinstance(part, Table):
+                _print_table(part)
+            else:
+                print(printable(part))
+    sys.stdout.flush()
+    for note in report.notes:
+        print(f"Note: {printable(note)}", file=sys.stderr)
+    if report.failure:
+        print(f"Failed: {printable(report.failure)}", file=sys.stderr)
+
+
+def show_error(message: str, as_json: bool) -> None:
+    print(f"fesgen: {printable(message)}", file=sys.stderr)
+    if as_json:
+        print(json_text({"error": message}))
+
+
+def wrote(files: Iterable[Path]) -> str:
+    return "\n".join(f"Wrote {path}" for path in files)
+
+
+def json_text(data: Mapping[str, Any]) -> str:
+    """Strict JSON: a number that is not finite becomes null."""
+    return json.dumps(_plain(data), indent=1, allow_nan=False)
+
+
+def printable(text: str) -> str:
+    """Users' text cannot steer the terminal."""
+    return _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
+
+
+def _cell(value: Any) -> str:
+    value = _plain(value)
+    if value is None:
+        return "undefined"
+    return f"{value + 0.0:.5g}" if isinstance(value, float) else printable(str(value))
+
+
+def _print_table(table: Table) -> None:
+    import rich.box
+    import rich.console
+    import rich.table
+
+    drawn = rich.table.Table(box=rich.box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, title in enumerate(table.header):
+        drawn.add_column(printable(title), justify="right" if index else "left")
+    for row in table.rows:
+        drawn.add_row(*map(_cell, row))
+    # Wider than any table: to fit a narrow terminal, rich would cut digits off.
+    rich.console.Console(width=10_000, markup=False, emoji=False, highlight=False).print(drawn)

@@ -1,0 +1,37 @@
+"""`fesgen simulate`."""
+
+from pathlib import Path
+
+import fesgen
+from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
+from fesgen.cli.progress import progress_bar
+from fesgen.cli.report import Report, Table, json_text, wrote
+from fesgen.files import OutputFolder
+
+LOG, FIGURE, SUMMARY = "ride.csv", "ride.png", "summary.json"
+
+
+def simulate(
+    ride: RideArgument = DEFAULT_RIDE, output: FolderOption = Path("out"), settings: SetOption = None
+) -> Report:
+    """Simulate a ride; write its log, figure and summary."""
+    loaded = load_ride(ride, settings)
+    folder = OutputFolder(output, "simulate")
+    folder.check([LOG, FIGURE, SUMMARY])
+    with progress_bar("Simulating") as advance:
+        result = fesgen.simulate(loaded, progress=advance)
+
+    from fesgen.analysis.style import png
+
+    failure = result.failure
+    summary = {
+        **result.summary,
+        "failure": None if failure is None else {"time_s": failure.time_s, "reason": failure.reason},
+        "notes": result.notes,
+    }
+    files = folder.write({LOG: result.csv(), FIGURE: png(result.plot()), SUMMARY: f"{json_text(summary)}\n".encode()})
+    judged = f"from {loaded['simulation.settle']:g} s to {loaded['simulation.duration']:g} s"
+    table = Table([loaded.name, judged if failure is None else "until the failure"], result.summary.items())
+    return Report(
+        summary | {"files": files}, [table, "", wrote(files)], result.notes, None if failure is None else str(failure)
+    )

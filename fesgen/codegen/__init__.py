@@ -1,0 +1,1 @@
+"""C sources, toolchains and the build cache."""

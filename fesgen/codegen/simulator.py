@@ -1,0 +1,36 @@
+"""The C sources of a simulator."""
+
+from fesgen.codegen import kernels
+from fesgen.codegen.emit import Lanes, body
+from fesgen.codegen.rendering import render
+from fesgen.compiler.loop import Loop
+
+
+def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
+    model, block = loop.model, loop.controller
+    functions = [
+        {"name": title, "arguments": function.name_in(), "results": function.name_out(), "body": body(function, Lanes())}
+        for title, function in loop.functions.items()
+    ]
+    context = {
+        "n": name,
+        "N": name.upper(),
+        "columns": loop.columns,
+        "summary": loop.summary,
+        "failures": loop.failures,
+        "wires": loop.wires,
+        "model": model,
+        "block": block,
+        "states": len(model.states),
+        "constants": loop.functions["constants"].nnz_out(0),
+        "held": loop.functions["stage"].nnz_in("held"),
+        "delays": loop.functions["delays"].nnz_out(0),
+        "iterates": model._newton_checks > 0,
+    }
+    return {
+        f"include/{name}_sim.h": render("sim.h", **context),
+        f"src/{name}_sim.c": render("sim.c", **context),
+        f"src/{name}_sim_math.h": render("sim_math.h", functions=functions, **context),
+        f"src/{name}_sim_lanes.h": render("sim_lanes.h", **context, **kernels.context()),
+        f"src/{name}_sim_kernels.h": render("sim_kernels.h", **context, **kernels.context()),
+    }

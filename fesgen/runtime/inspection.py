@@ -1,0 +1,87 @@
+"""The terms of the paper's equations at chosen crank positions, read out of the compiled model."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from fesgen.anatomy import GROUPS
+from fesgen.compiler.graph import column
+from fesgen.errors import FesgenError, ModelError
+from fesgen.library.belief import Belief
+from fesgen.library.tangent_design import around, design_tangent, tangent_allocation
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride
+from fesgen.runtime.system import System
+from fesgen.units import DEG, TURN
+
+MOST_ANGLES = 100_000
+_JOINTS = ("right.hip.angle", "right.knee.angle", "right.hip.speed", "right.knee.speed")
+
+
+def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, Any]]:
+    """One row per q3. M q3'' + C q3'^2 + g is the torque along q3, for all legs; the rest is the right leg's."""
+    ride, angles = as_ride(ride), [float(angle) for angle in q3_deg]
+    if not all(map(math.isfinite, angles)) or not 0 < len(angles) <= MOST_ANGLES:
+        raise FesgenError(f"Give 1 to {MOST_ANGLES:,} finite angles, such as 0,30,60.")
+    crank_angles = (90 - np.array(angles) % 360) * DEG
+    mechanics = _mechanics(ride)(crank_angles[None, :]).full().T.tolist()
+    rider, believed = (Belief.of(ride, "right", source) for source in ("rider", "controller"))
+    blend = design_tangent(believed, ride["controller.blend_deg"]).blend
+
+    def muscles(angle: Any) -> list[Any]:
+        pose = rider.pose(angle)
+        torques = rider.torques(pose)
+        chi, omega = tangent_allocation(believed, blend, angle)
+        scales = [ride[f"rider.right_{group}.strength_scale"] for group in GROUPS]
+        forces = [pose.force(torques.get(group, (0, 0))) for group in GROUPS]
+        scaled = [scale * part for scale, force in zip(scales, forces, strict=True) for part in force]
+        return [omega, *(chi.get(group, 0) for group in GROUPS), *scaled]
+
+    return [
+        {
+            "q3_deg": angle,
+            "q1": hip,
+            "q2": knee + TURN,
+            "mu": [-hip_ratio, -knee_ratio, 1.0],
+            "M": mass,
+            "C": centrifugal,
+            "g": gravity,
+            "force": {group: rest[4 + 2 * index : 6 + 2 * index] for index, group in enumerate(GROUPS)},
+            "chi": dict(zip(GROUPS, rest, strict=False)),
+            "omega_chi": omega,
+        }
+        for angle, (hip, knee, hip_ratio, knee_ratio, mass, centrifugal, gravity), (omega, *rest) in zip(
+            angles, mechanics, (around(muscles)(crank_angles).T + 0.0).tolist(), strict=True
+        )
+    ]
+
+
+def _mechanics(ride: Ride) -> ca.Function:
+    """Probes the model's acceleration. q3 is 90 degrees less the crank angle, so torques along it change sign."""
+    system = System(ride.with_values({"rider.passive.kind": "none", "cycle.damping": 0, "cycle.load": 0}))
+    model = system.model
+    if not {"crank_angle", "cadence"} <= {name.rpartition(".")[2] for name in model.states}:
+        raise ModelError("inspect needs the crank angle and the cadence as states. Remove any other PreferStates.")
+    values = system.direct_values(system.lookup)
+    p = np.array([values.get(name, 0.0) for name in model.parameters], dtype=float)
+    start, d = model.initial(p)
+    names = [name.rpartition(".")[2] if name.count(".") == 0 or name.startswith("cycle.") else name for name in model.states]
+    angle = ca.SX.sym("crank_angle")
+
+    def state(speed: float) -> Any:
+        return column({"crank_angle": angle, "cadence": speed}.get(n, x) for n, x in zip(names, start, strict=True))
+
+    def acceleration(speed: float = 0, torque: float = 0, gravity: bool = False) -> Any:
+        inputs = [torque * (name == "external_torque") for name in model.inputs]
+        numbers = p * [gravity or name != "simulation.gravity" for name in model.parameters]
+        return model.rhs(0, state(speed), d, inputs, numbers)[names.index("cadence")]
+
+    mass = 1 / (acceleration(torque=1) - acceleration())
+    centrifugal = mass * ((acceleration(1) + acceleration(-1)) / 2 - acceleration())
+    joints = model.function(*_JOINTS)(0, state(1), d, np.zeros(len(model.inputs)), p)
+    terms = [joints, mass, centrifugal, mass * (acceleration(gravity=True) - acceleration())]
+    return ca.Function("mechanics", [angle], [column(terms)])

@@ -1,0 +1,60 @@
+"""What a run gives back."""
+
+import io
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fesgen.errors import FesgenError, did_you_mean
+from fesgen.ride.ride import Ride
+from fesgen.runtime.engine import Failure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+NUMBER_FORMAT = "%.10g"
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """`result[column]` is an array of samples. After a `failure`, everything covers the time up to it."""
+
+    _samples: dict[str, np.ndarray] = field(repr=False)
+    summary: dict[str, float | None]
+    failure: Failure | None = None
+    notes: tuple[str, ...] = ()
+    _ride: Ride | None = field(default=None, repr=False)
+
+    @property
+    def ride(self) -> Ride:
+        if self._ride is None:
+            raise FesgenError("This result is of a bare model, not of a ride. Read its columns by name.")
+        return self._ride
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._samples)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        if column not in self._samples:
+            raise KeyError(f"{column} was not recorded.{did_you_mean(str(column), self._samples)}")
+        return self._samples[column]
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._samples
+
+    def csv(self) -> bytes:
+        text = io.BytesIO()
+        text.write((",".join(self._samples) + "\n").encode())
+        row = ",".join([NUMBER_FORMAT] * len(self._samples)) + "\n"
+        for first in range(0, len(self["time_s"]), 4096):
+            block = np.column_stack([values[first : first + 4096] for values in self._samples.values()]) + 0.0
+            text.write((row * len(block) % tuple(block.ravel().tolist())).encode())
+        return text.getvalue()
+
+    def plot(self) -> "Figure":
+        """Cadence and target, error, and stimulation per muscle."""
+        from fesgen.analysis.ride_figure import ride_figure  # the one upward import: a convenience for notebooks
+
+        return ride_figure(self)

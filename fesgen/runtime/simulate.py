@@ -1,0 +1,53 @@
+"""Simulates one ride."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride
+from fesgen.runtime.engine import Progress, Session
+from fesgen.runtime.result import Result
+from fesgen.runtime.system import SCORECARD, System
+
+
+def simulate(ride: Ride | str | Path, *, record: Sequence[str] = (), progress: Progress | None = None) -> Result:
+    """Run the ride in generated C. `record` names further variables of the plant; `progress` is told the share done."""
+    system = System(as_ride(ride))
+    return result_of(system, open_session(system, [record] if isinstance(record, str) else record), progress)
+
+
+def open_session(system: System, record: Sequence[str] = ()) -> Session:
+    _ = system.parameters, system.table  # refuse bad numbers before anything is compiled
+    simulator = system.simulator(record)
+    return Session(simulator.engine(), system.riders(simulator.loop.model), system.clock())
+
+
+def result_of(system: System, session: Session, progress: Progress | None = None) -> Result:
+    # The plant records each command as the channel's stimulation.
+    samples = {name: values for name, values in session.record(progress).items() if not name.endswith("_command")}
+    summary = summary_of(session.engine.loop.summary, session.report()[1][:, 0])
+    return Result(samples, summary, session.failure(), (*unused_keys_note(system), *_notes(summary)), system.ride)
+
+
+def summary_of(names: Sequence[str], values: np.ndarray) -> dict[str, float | None]:
+    pairs = zip(names, values.tolist(), strict=True)
+    return {name.removeprefix(SCORECARD): value + 0.0 if math.isfinite(value) else None for name, value in pairs}
+
+
+def unused_keys_note(system: System) -> list[str]:
+    read = system.keys_read()
+    unused = [key for key in system.ride._given if key not in read]
+    return [f"These keys have no effect on this ride: {', '.join(unused)}."] if unused else []
+
+
+def _notes(summary: dict[str, float | None]) -> list[str]:
+    least, share = summary["effort_min"], summary["negative_fraction"] or 0
+    if least is None or least >= 0:
+        return []
+    return [
+        f"The input u went negative (down to {least:.3g}; {share:.0%} of the judged time). "
+        "No muscle takes negative stimulation, so no real rider could do this."
+    ]
