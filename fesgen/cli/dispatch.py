@@ -1,5 +1,6 @@
 """Parses the arguments, runs a command, and turns what happened into output and an exit code."""
 
+import inspect
 import io
 import os
 import sys
@@ -8,7 +9,6 @@ from contextlib import nullcontext, redirect_stdout
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperOption
 
 import fesgen
 from fesgen.cli.report import Report, show, show_error
@@ -60,13 +60,23 @@ def _parser(commands: Sequence[Callable[..., Report]]) -> Any:
     )
     app.callback()(_top_level)
     for command in commands:
-        app.command()(command)
-    parser: Any = typer.main.get_command(app)
-    for subcommand in parser.commands.values():
-        subcommand.params.append(
-            TyperOption(param_decls=["--json"], is_flag=True, expose_value=False, help="Print one JSON object only.")
-        )
-    return parser
+        app.command()(_with_json_flag(command))
+    return typer.main.get_command(app)
+
+
+def _with_json_flag(command: Callable[..., Report]) -> Callable[..., Report]:
+    """Every command accepts --json, and none has to look at it."""
+
+    def wrapped(as_json: bool, **arguments: Any) -> Report:
+        return command(**arguments)
+
+    flag = Annotated[bool, typer.Option("--json", help="Print one JSON object only.")]
+    own = inspect.signature(command, eval_str=True).parameters.values()
+    parameters = [*own, inspect.Parameter("as_json", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=flag)]
+    wrapped.__name__, wrapped.__doc__ = command.__name__, command.__doc__
+    wrapped.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return wrapped
 
 
 def _print_version(wanted: bool) -> None:
