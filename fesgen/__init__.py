@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from fesgen.runtime.simulate import simulate
     from fesgen.runtime.system import compile_model
 
+__version__ = "0.1.0"
+
 __all__ = [
     "FesgenError",
     "Model",

@@ -9,7 +9,12 @@ from fesgen.compiler.loop import Loop
 def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
     model, block = loop.model, loop.controller
     functions = [
-        {"name": title, "arguments": function.name_in(), "results": function.name_out(), "body": body(function, Lanes())}
+        {
+            "name": title,
+            "arguments": function.name_in(),
+            "results": function.name_out(),
+            "body": body(function, Lanes()),
+        }
         for title, function in loop.functions.items()
     ]
     context = {

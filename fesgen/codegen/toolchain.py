@@ -46,7 +46,13 @@ def identity(compiler: Sequence[str]) -> list[object]:
 def run_tool(command: Sequence[str], folder: Path, timeout: float = 600) -> str:
     try:
         done = subprocess.run(
-            command, cwd=folder, capture_output=True, text=True, errors="replace", timeout=timeout, stdin=subprocess.DEVNULL
+            command,
+            cwd=folder,
+            capture_output=True,
+            text=True,
+            errors="replace",
+            timeout=timeout,
+            stdin=subprocess.DEVNULL,
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise ToolchainError(f"{command[0]} did not run to its end: {error}. Check that it works.") from None
@@ -72,7 +78,9 @@ def link_shared(compiler: Sequence[str], sources: Mapping[str, str], flags: Sequ
     output = "library" + SHARED_SUFFIX
     position_independent = [] if sys.platform == "win32" else ["-fPIC"]
     files = write_sources(sources, folder)
-    run_tool([*compiler, *EXACT, *flags, "-shared", *position_independent, "-Iinclude", *files, "-o", output, "-lm"], folder)
+    run_tool(
+        [*compiler, *EXACT, *flags, "-shared", *position_independent, "-Iinclude", *files, "-o", output, "-lm"], folder
+    )
     if not (folder / output).is_file():
         raise ToolchainError(f"{compiler[0]} wrote no library. Set CC to a C compiler that takes gcc's options.")
     return (folder / output).read_bytes()

@@ -72,7 +72,13 @@ def arrange(
         outputs = list(controller.outputs)
         wires = [(index, outputs.index(name)) for index, name in enumerate(model.inputs) if name in outputs]
     return Loop(
-        _with_constants(parts, p), model, controller, tuple(columns), tuple(summary), tuple(wires), (DIVERGED, *model._failures)
+        _with_constants(parts, p),
+        model,
+        controller,
+        tuple(columns),
+        tuple(summary),
+        tuple(wires),
+        (DIVERGED, *model._failures),
     )
 
 

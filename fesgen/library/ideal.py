@@ -1,5 +1,6 @@
 """The controller as the paper states it: exact measurements and an unlimited input. For simulation only."""
 
+from fesgen.errors import RideError
 from fesgen.library.allocation import TangentAllocation
 from fesgen.library.laws import Tracking, feedback_law
 from fesgen.library.settings import Settings, channels
@@ -19,6 +20,10 @@ class IdealController(Block):
 
     def __init__(self, ride: Settings) -> None:
         super().__init__(phase_lead=ride["controller.phase_lead"])
+        if ride["controller.allocation"] != "tangent":
+            raise RideError(
+                'The paper\'s model has the "tangent" allocation only. Use model = "standard" for the others.'
+            )
         self.law = feedback_law(ride)
         self.allocation = TangentAllocation(ride)
         for name in channels(ride):

@@ -156,7 +156,9 @@ class Session:
         recorded, chunk, total = 0, 4096, self.clock.steps
         while self.steps_done < total and not self.stopped:
             began = perf_counter()
-            recorded += self.advance(min(chunk, total - self.steps_done), None if samples is None else samples[recorded:])
+            recorded += self.advance(
+                min(chunk, total - self.steps_done), None if samples is None else samples[recorded:]
+            )
             chunk = max(1, min(8 * chunk, int(chunk * CHUNK_SECONDS / max(perf_counter() - began, 1e-6))))
             if progress:
                 progress(self.steps_done / total)
@@ -171,7 +173,9 @@ class Session:
         """The sample and the summary now, with a column per lane."""
         lanes = self.engine.lanes
         sample, summary = _aligned(len(self.engine.columns), lanes), _aligned(len(self.engine.loop.summary), lanes)
-        self.engine.report(self._rider.ctypes.data, ctypes.addressof(self._run), sample.ctypes.data, summary.ctypes.data)
+        self.engine.report(
+            self._rider.ctypes.data, ctypes.addressof(self._run), sample.ctypes.data, summary.ctypes.data
+        )
         return sample, summary
 
     def record(self, progress: Progress | None = None) -> dict[str, np.ndarray]:

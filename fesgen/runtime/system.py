@@ -105,7 +105,9 @@ class System:
             columns = list(dict.fromkeys([*self.model._recorded, *record]))
             return Simulator.of(arrange(self.model, columns, summary, self.controller, self.bind))
 
-        return remembered((self._key, fingerprint.of_sampled(self.controller), self.bind.serialize(), tuple(record)), make)
+        return remembered(
+            (self._key, fingerprint.of_sampled(self.controller), self.bind.serialize(), tuple(record)), make
+        )
 
     def direct_values(self, lookup: Lookup) -> dict[str, float | np.ndarray]:
         """The parameters that are keys of the ride, or the model's own numbers. The lookup may hold arrays."""
@@ -128,6 +130,10 @@ class System:
             raise RideError(complaint)
         return vector
 
+    @property
+    def controller_parameters(self) -> np.ndarray:
+        return self.bind(self.parameters).full().ravel()
+
     def complaints(self, parameters: np.ndarray) -> list[str]:
         """For each column of parameters, the first bound or requirement that it breaks, or nothing."""
         found = [""] * parameters.shape[1]
@@ -148,7 +154,9 @@ class System:
             return None
         table = np.asarray(fill(self.lookup) if fill else [], dtype=float)
         if table.shape != (shape.rows, len(shape.columns)) or not np.isfinite(table).all():
-            raise ModelError(f"ride.table() must fill the PeriodicTable with {shape.rows} × {len(shape.columns)} numbers.")
+            raise ModelError(
+                f"ride.table() must fill the PeriodicTable with {shape.rows} × {len(shape.columns)} numbers."
+            )
         return table
 
     def riders(self, model: Model) -> Riders:
