@@ -32,9 +32,11 @@ def ranges_text(inside: np.ndarray) -> str:
         return "at any crank angle"
     starts, ends = (GRID[inside & ~np.roll(inside, shift)] / DEG for shift in (1, -1))
     ends = np.roll(ends, -1) if ends[0] < starts[0] else ends
-    return "at crank angles " + " and ".join(
-        f"{start:.0f}° to {end:.0f}°" for start, end in zip(starts, ends, strict=True)
+    stretches = (
+        f"{start:.0f}°" if round(start) == round(end) else f"{start:.0f}° to {end:.0f}°"
+        for start, end in zip(starts, ends, strict=True)
     )
+    return "at crank angles " + " and ".join(stretches)
 
 
 def paper_switch_angles(linkage: Linkage) -> dict[str, float]:
@@ -65,7 +67,7 @@ def tangent_allocation(belief: Belief, blend: dict[str, Expr], crank_angle: Expr
 
 @lru_cache(maxsize=256)
 def design_tangent(belief: Belief, blend_deg: float, groups: tuple[str, ...] | None = None) -> TangentDesign:
-    """Raises if some angles have no tangent force, or the blend is too wide to keep every chi positive."""
+    """Raises if some angles have no tangent force, or the blend is too wide to keep chi smooth and positive."""
     usable = usable_groups(belief)
     if groups is not None and groups != usable:
         raise RideError("A believed strength of zero changes the controller's structure. Run that ride by itself.")
@@ -87,11 +89,16 @@ def design_tangent(belief: Belief, blend_deg: float, groups: tuple[str, ...] | N
             switches[name] = float(angle % TURN)
             blend[name] = float(abs(slope) * blend_deg * DEG / 2)
     chi = around(lambda angle: list(tangent_allocation(belief, blend, angle)[0].values()))(GRID)
-    if (negative := (chi < -1e-9).any(axis=0)).any():
-        raise RideError(
-            f"controller.blend_deg = {blend_deg:g} is too wide for the {belief.side} leg: it needs negative "
-            f"stimulation {ranges_text(negative)}. Make it smaller."
-        )
+    # A group's blend is switched off where its torque turns away from the demand, so it must have faded by then.
+    turning = (aligned > 0) != np.roll(aligned > 0, -1, axis=1)
+    blending = np.abs(side) < np.array(list(blend.values()))[:, None]
+    cut_off = turning & (blending | np.roll(blending, -1, axis=1))
+    for fault, where in (("it needs negative stimulation", chi < -1e-9), ("the stimulation jumps", cut_off)):
+        if where.any():
+            raise RideError(
+                f"controller.blend_deg = {blend_deg:g} is too wide for the {belief.side} leg: {fault} "
+                f"{ranges_text(where.any(axis=0))}. Make it smaller."
+            )
     return TangentDesign(switches, blend)
 
 

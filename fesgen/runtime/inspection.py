@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from fesgen.anatomy import GROUPS
 from fesgen.compiler.graph import column
 from fesgen.errors import FesgenError, ModelError
 from fesgen.library.belief import Belief
+from fesgen.library.linkage import dot
 from fesgen.library.tangent_design import around, design_tangent, tangent_allocation
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
@@ -24,9 +26,7 @@ _JOINTS = ("right.hip.angle", "right.knee.angle", "right.hip.speed", "right.knee
 
 def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, Any]]:
     """One row per q3. M q3'' + C q3'^2 + g is the torque along q3, for all legs; the rest is the right leg's."""
-    ride, angles = as_ride(ride), [float(angle) for angle in q3_deg]
-    if not all(map(math.isfinite, angles)) or not 0 < len(angles) <= MOST_ANGLES:
-        raise FesgenError(f"Give 1 to {MOST_ANGLES:,} finite angles, such as 0,30,60.")
+    ride, angles = as_ride(ride), _checked(q3_deg)
     crank_angles = (90 - np.array(angles) % 360) * DEG
     mechanics = _mechanics(ride)(crank_angles[None, :]).full().T.tolist()
     rider, believed = (Belief.of(ride, "right", source) for source in ("rider", "controller"))
@@ -35,11 +35,14 @@ def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, 
     def muscles(angle: Any) -> list[Any]:
         pose = rider.pose(angle)
         torques = rider.torques(pose)
-        chi, omega = tangent_allocation(believed, blend, angle)
+        chi, _ = tangent_allocation(believed, blend, angle)
         scales = [ride[f"rider.right_{group}.strength_scale"] for group in GROUPS]
         forces = [pose.force(torques.get(group, (0, 0))) for group in GROUPS]
-        scaled = [scale * part for scale, force in zip(scales, forces, strict=True) for part in force]
-        return [omega, *(chi.get(group, 0) for group in GROUPS), *scaled]
+        scaled = [(scale * x, scale * y) for scale, (x, y) in zip(scales, forces, strict=True)]
+        shares = [chi.get(group, 0) for group in GROUPS]
+        # The rider's own torque per unit of u, which is not what a mistaken controller expects.
+        tangential = sum(share * dot(force, pose.forward) for share, force in zip(shares, scaled, strict=True))
+        return [rider.linkage.crank * tangential, *shares, *chain.from_iterable(scaled)]
 
     return [
         {
@@ -60,6 +63,16 @@ def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, 
     ]
 
 
+def _checked(q3_deg: Iterable[float]) -> list[float]:
+    try:
+        angles = [] if isinstance(q3_deg, str | bytes) else [float(angle) for angle in islice(q3_deg, MOST_ANGLES + 1)]
+    except (TypeError, ValueError, OverflowError):
+        angles = []
+    if not all(map(math.isfinite, angles)) or not 0 < len(angles) <= MOST_ANGLES:
+        raise FesgenError(f"Give a list of 1 to {MOST_ANGLES:,} finite angles, such as 0,30,60.")
+    return angles
+
+
 def _mechanics(ride: Ride) -> ca.Function:
     """Probes the model's acceleration. q3 is 90 degrees less the crank angle, so torques along it change sign."""
     system = System(ride.with_values({"rider.passive.kind": "none", "cycle.damping": 0, "cycle.load": 0}))
@@ -69,7 +82,9 @@ def _mechanics(ride: Ride) -> ca.Function:
     values = system.direct_values(system.lookup)
     p = np.array([values.get(name, 0.0) for name in model.parameters], dtype=float)
     start, d = model.initial(p)
-    names = [name.rpartition(".")[2] if name.count(".") == 0 or name.startswith("cycle.") else name for name in model.states]
+    names = [
+        name.rpartition(".")[2] if name.count(".") == 0 or name.startswith("cycle.") else name for name in model.states
+    ]
     angle = ca.SX.sym("crank_angle")
 
     def state(speed: float) -> Any:

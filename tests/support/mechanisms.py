@@ -1,9 +1,11 @@
 """Mechanisms with known answers, and the rider in MuJoCo as an independent engine."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
+import fesgen
 from fesgen.library import Body, Damper, Fixed, Gear, Inertia, Prismatic, Revolute, Rod, Spring, TorqueSource
 from fesgen.modeling import (
     Component,
@@ -18,6 +20,8 @@ from fesgen.modeling import (
     constant,
     der,
 )
+
+REFERENCE = Path(__file__).resolve().parents[1] / "reference"
 
 UNPOWERED = {
     "controller.kind": "open_loop",
@@ -184,3 +188,49 @@ def mujoco_start(model):
     data = mujoco.MjData(model)
     mujoco.mj_resetDataKeyframe(model, data, 0)
     return data
+
+
+def reference_ride(name, values=None):
+    """The "recumbent" or the "upright" cycle of tests/reference."""
+    return fesgen.load(REFERENCE / f"{name}.toml").with_values(values or {})
+
+
+def joint_ratios(ride, q3):
+    """The first two entries of the paper's mu: joint speeds per speed of q3."""
+    pedal_velocity = ride["cycle.crank_length"] * np.array([-np.sin(q3), np.cos(q3)])
+    return np.linalg.solve(jacobian(ride, *joint_angles(ride, q3)), pedal_velocity)
+
+
+def leg_energies(ride, q1, q2, hip_speed, knee_speed):
+    """Kinetic and potential energy of one leg, as the textbook double pendulum has them."""
+    (m1, c1, i1), (m2, c2, i2) = (
+        [ride[f"rider.{segment}.{field}"] for field in ("mass", "com", "inertia")] for segment in ("thigh", "shank")
+    )
+    l1, spin = ride["rider.thigh.length"], hip_speed + knee_speed
+    kinetic = (i1 + m1 * c1**2 + m2 * l1**2) * hip_speed**2 / 2 + (i2 + m2 * c2**2) * spin**2 / 2
+    kinetic = kinetic + m2 * l1 * c2 * np.cos(q2) * hip_speed * spin
+    return kinetic, ride["simulation.gravity"] * ((m1 * c1 + m2 * l1) * np.sin(q1) + m2 * c2 * np.sin(q1 + q2))
+
+
+def group_forces(ride, q3):
+    """Each group's pedal force at full stimulation, from the paper's magnitudes R and directions theta."""
+    l1, l2 = ride["rider.thigh.length"], ride["rider.shank.length"]
+    q1, q2 = joint_angles(ride, q3)
+    x, y = l1 * np.cos(q1) + l2 * np.cos(q1 + q2), l1 * np.sin(q1) + l2 * np.sin(q1 + q2)
+    s0, s2, towards_pedal = -l1 * np.sin(q2) / np.hypot(x, y), np.sin(q2), np.arctan2(y, x)
+
+    def force(muscle, lever, theta):
+        return ride[f"rider.strength.{muscle}"] / abs(lever) * np.array([np.cos(theta), np.sin(theta)])
+
+    return {
+        "gluteals": force("gluteus", l1 * s2, q1 + q2),
+        "hamstrings": force("biceps_femoris_short", l2 * s0, towards_pedal - np.pi)
+        + force("hamstrings_long", l2 * s2, q1 - np.pi),
+        "gastrocnemius": force("gastrocnemius", l2 * s0, towards_pedal - np.pi),
+        "quadriceps": force("vasti", l2 * s0, towards_pedal) + force("rectus_femoris", l2 * s2, q1),
+    }
+
+
+def forward(q3):
+    """The direction in which the pedal moves when pedalling forward."""
+    return np.array([np.sin(q3), -np.cos(q3)])
