@@ -97,7 +97,7 @@ def design_tangent(belief: Belief, blend_deg: float, groups: tuple[str, ...] | N
         if where.any():
             raise RideError(
                 f"controller.blend_deg = {blend_deg:g} is too wide for the {belief.side} leg: {fault} "
-                f"{ranges_text(where.any(axis=0))}. Make it smaller."
+                f"{ranges_text(np.asarray(where.any(axis=0)))}. Make it smaller."
             )
     return TangentDesign(switches, blend)
 
