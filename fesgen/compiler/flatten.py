@@ -27,7 +27,10 @@ class _Flattener:
         self.flat = Flat()
         self._names: dict[int, str] = {}
         self._origin = self._owner = ""
-        nodes = dict(walk(top))
+        nodes: dict[str, Node] = {}
+        for path, node in walk(top):
+            if nodes.setdefault(path, node) is not node:
+                raise ModelError(f"Two parts are both named {path}. Rename one; a part in a dict is named by its key.")
         for path, node in nodes.items():
             for name, (declaration, symbol) in node._declared.items():
                 self._declare(node, path, name, declaration, symbol)
@@ -48,8 +51,12 @@ class _Flattener:
         self._names[symbol.element_hash()] = full_name
         if isinstance(declaration, Parameter):
             value = parameter_value(node, path, name)
+            if getattr(node, name) is not (value if isinstance(value, ca.SX) else symbol):
+                raise ModelError(f"{full_name} was assigned to. Give it as {type(node).__name__}({name}=...) instead.")
             if not isinstance(value, ca.SX):
                 flat.add_parameter(full_name, symbol, replace(declaration, default=float(value)))
+            elif value.is_constant():
+                declaration.checked(full_name, float(value))
         elif isinstance(declaration, Discrete):
             flat.discretes[full_name] = Known(symbol, declaration, declaration.start)
         elif isinstance(declaration, Input) and not path:
@@ -109,7 +116,9 @@ class _Flattener:
                 flat.updates[name] = (variable, ca.SX(value))
                 if name not in flat.discretes:
                     self._prefer(variable, Preference.PREFERRED)
-            case st.Assert():
+            case st.Assert(condition, message):
+                if not isinstance(message, str) or isinstance(condition, str) or ca.SX(condition).numel() != 1:
+                    raise ModelError(f"{self._origin} needs one condition, then a message: Assert(x > 0, 'text').")
                 flat.asserts.append(statement)
             case st.ClosedForm():
                 for variable, _ in statement.solutions:
@@ -119,7 +128,12 @@ class _Flattener:
                 raise ModelError(f"{self._origin} is {statement!r}. Yield Eq(left, right) or connect(a, b).")
 
     def _equate(self, left: Expr, right: Expr) -> None:
-        residual = ca.SX(left - right)
+        try:
+            residual = ca.SX(left) - ca.SX(right)
+        except NotImplementedError:
+            raise ModelError(
+                f"{self._origin}: both sides of an Eq must be numbers or expressions. To join ports, use connect."
+            ) from None
         if residual.numel() != 1:
             raise ModelError(f"{self._origin} has {residual.numel()} entries. Yield one Eq for each.")
         self.flat.equations.append(Equation(ca.densify(residual), self._origin, self._owner))

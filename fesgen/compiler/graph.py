@@ -9,6 +9,8 @@ from fesgen.modeling.declarations import Expr
 
 JUMPS = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE, ca.OP_NOT, ca.OP_AND, ca.OP_OR}
 JUMPS |= {ca.OP_FMOD, ca.OP_REMAINDER, ca.OP_IF_ELSE_ZERO, ca.OP_COPYSIGN}
+# These can be constant, exactly or to rounding, over one range of their arguments and not over another.
+PLATEAUS = JUMPS | {ca.OP_FMIN, ca.OP_FMAX, ca.OP_FABS, ca.OP_TANH, ca.OP_ERF, ca.OP_EXP, ca.OP_EXPM1}
 
 
 def column(items: Iterable[Expr]) -> Expr:
@@ -52,6 +54,17 @@ def rewrite(expressions: Sequence[Expr], rule: Callable[[Expr, list[Expr]], Expr
     return [new.get(expression.element_hash(), expression) for expression in expressions]
 
 
+def share_sines(expressions: Sequence[Expr]) -> list[Expr]:
+    """Move minus signs out of sines and cosines, so that f(-x) and f(x) cost one call."""
+
+    def rule(node: Expr, arguments: list[Expr]) -> Expr | None:
+        if node.op() not in (ca.OP_SIN, ca.OP_COS) or not arguments[0].is_op(ca.OP_NEG):
+            return None
+        return -ca.sin(arguments[0].dep(0)) if node.op() == ca.OP_SIN else ca.cos(arguments[0].dep(0))
+
+    return rewrite(expressions, rule)
+
+
 def symbols_in(expression: Expr) -> list[int]:
     return [symbol.element_hash() for symbol in ca.symvar(expression)]
 
@@ -93,9 +106,20 @@ class Sampler:
                 self._values[symbol.element_hash()] = (symbol, self._random.uniform(0.3, 0.9, self.POINTS))
         points = np.array([self._values[symbol.element_hash()][1] for symbol in symbols]).reshape(-1, self.POINTS)
         function = ca.Function("sample", [column(symbols)], [vector])
+        if not PLATEAUS.isdisjoint(map(function.instruction_id, range(function.n_instructions()))):
+            function = ca.Function("sample", [column(symbols)], [column(rewrite(entries(vector), _without_plateau))])
         values = np.column_stack([function(point).full().ravel() for point in points.T])
         # A value outside a function's domain stands for "some nonzero number".
         return np.where(np.isfinite(values), values, self._random.uniform(0.3, 0.9, values.shape))
+
+
+def _without_plateau(node: Expr, arguments: list[Expr]) -> Expr | None:
+    """An arbitrary smooth stand-in, so that a clutch which is open at the sample points is not taken for no clutch."""
+    if node.op() == ca.OP_IF_ELSE_ZERO:
+        return arguments[0] * arguments[1]
+    if node.op() in PLATEAUS:
+        return 0.6 + 0.3 * ca.sin(node.op() + 1.3 * arguments[0] + 0.7 * arguments[-1])
+    return None
 
 
 def independent_columns(matrix: np.ndarray, order: Iterable[int]) -> list[int]:

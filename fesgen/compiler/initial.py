@@ -14,13 +14,13 @@ TOLERANCE = 1e-10
 MOST_ITERATIONS = 100
 
 
-def solve_initial(model: "Model", p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def solve_initial(model: "Model", u: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     start = model._start
     z = start.guess(p).full().ravel()
     if start.conditions:
-        z = _damped_newton(start, z, p)
+        z = _damped_newton(start, z, u, p)
     x, d = np.split(z, [len(model.states)])
-    left_over = start.closure(0, x, d, np.zeros(len(model.inputs)), p).full().ravel()
+    left_over = start.closure(0, x, d, u, p).full().ravel()
     for origin, residual in zip(start.closure_origins, left_over, strict=True):
         if not abs(residual) < 1e-8:
             raise ModelError(
@@ -30,9 +30,9 @@ def solve_initial(model: "Model", p: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return x, d
 
 
-def _damped_newton(start: "Start", z: np.ndarray, p: np.ndarray) -> np.ndarray:
+def _damped_newton(start: "Start", z: np.ndarray, u: np.ndarray, p: np.ndarray) -> np.ndarray:
     def evaluate(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residual, jacobian = start.residual(point, p)
+        residual, jacobian = start.residual(point, u, p)
         return residual.full().ravel(), jacobian.full()
 
     # A guess often sits on a symmetry where the Jacobian is singular, so look slightly beside it.

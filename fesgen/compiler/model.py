@@ -16,7 +16,7 @@ class Start:
 
     guess: ca.Function  # (p) -> z; the answer itself if `conditions` is empty
     conditions: tuple[str, ...]
-    residual: ca.Function  # (z, p) -> one residual per condition, and its Jacobian
+    residual: ca.Function  # (z, u, p) -> one residual per condition, and its Jacobian
     adjustable: tuple[int, ...]  # the entries of z that may move, in the order they are tried
     closure: ca.Function  # (t, x, d, u, p) -> what is left of the equations that closed forms replaced
     closure_origins: tuple[str, ...]
@@ -57,14 +57,10 @@ class Model:
         values = values or {}
         for name in values.keys() - self.parameters.keys():
             raise ModelError(f"The model has no parameter {name}.{did_you_mean(name, self.parameters)}")
-        vector = np.array([values.get(name, item.default) for name, item in self.parameters.items()], dtype=float)
-        for value, (name, declaration) in zip(vector, self.parameters.items(), strict=True):
-            if not declaration.admits(value):
-                raise ModelError(f"{name} is {value:g}. Set it to {declaration.range_text()}.")
-        return vector
+        return np.array([item.checked(name, values.get(name, item.default)) for name, item in self.parameters.items()])
 
-    def initial(self, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Consistent x and d at time 0."""
+    def initial(self, p: np.ndarray, u: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Consistent x and d at time 0, with the inputs at u, or else at 0."""
         from fesgen.compiler.initial import solve_initial
 
-        return solve_initial(self, p)
+        return solve_initial(self, np.zeros(len(self.inputs)) if u is None else u, p)

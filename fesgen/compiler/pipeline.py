@@ -7,7 +7,7 @@ import casadi as ca
 from fesgen.compiler.aliases import remove_aliases
 from fesgen.compiler.diagnose import check_balance, listing
 from fesgen.compiler.flat import Derivatives, Flat
-from fesgen.compiler.graph import column, entries, substitute
+from fesgen.compiler.graph import column, share_sines, substitute
 from fesgen.compiler.index import Slot, reduce_index
 from fesgen.compiler.model import Model, Start
 from fesgen.compiler.solve import Solution
@@ -62,7 +62,8 @@ class _Assembler:
         )
 
     def function(self, name: str, expressions: list[Expr], arguments: dict[str, Expr] | None = None) -> ca.Function:
-        return _function(name, arguments or self.arguments, [ca.cse(column(self.solution.resolve(expressions)))])
+        resolved = column(share_sines(self.solution.resolve(expressions)))
+        return _function(name, arguments or self.arguments, [ca.cse(resolved)])
 
     def as_entry(self, value: Expr) -> tuple[int, int] | None:
         """Where a resolved variable stands among the states and discretes, and with which sign."""
@@ -73,10 +74,13 @@ class _Assembler:
     def updated(self) -> list[Expr]:
         after = self.x + self.d[: len(self.flat.discretes)] + self.roots
         targets = self.solution.resolve([variable for variable, _ in self.flat.updates.values()])
+        updaters: dict[int, str] = {}
         for target, (name, (_, value)) in zip(targets, self.flat.updates.items(), strict=True):
             entry = self.as_entry(target)
             if entry is None:
                 raise ModelError(f"{name} cannot be updated, as it follows from other variables. Update a state.")
+            if (other := updaters.setdefault(entry[0], name)) != name:
+                raise ModelError(f"{other} and {name} are one variable, and both are updated. Merge the two updates.")
             after[entry[0]] = entry[1] * value
         return after
 
@@ -100,14 +104,15 @@ class _Assembler:
                 conditions.append(f"the initial value of {name}")
                 residuals.append(pair[0] - pair[1])
         z = column(self.x + self.d)
-        inputs = [time, *entries(self.arguments["u"])]
         first_root = z.numel() - len(self.roots)
-        at_zero = self.d[len(flat.discretes) :] + [0.0] * len(inputs)
-        residual = column(substitute(solution.resolve(residuals, roots=False), self.roots + inputs, at_zero))
+        at_zero = [*self.d[len(flat.discretes) :], 0.0]
+        residual = column(substitute(solution.resolve(residuals, roots=False), [*self.roots, time], at_zero))
         return Start(
             guess=self.function("start", guess, {"p": p}),
             conditions=tuple(conditions),
-            residual=_function("initial", {"z": z, "p": p}, [residual, ca.jacobian(residual, z)]),
+            residual=_function(
+                "initial", {"z": z, "u": self.arguments["u"], "p": p}, [residual, ca.jacobian(residual, z)]
+            ),
             adjustable=(*range(first_root, z.numel()), *(i for i in range(len(self.x)) if i not in fixed)),
             closure=self.function("closure", [equation.residual for equation in solution.closures]),
             closure_origins=tuple(equation.origin for equation in solution.closures),

@@ -2,9 +2,12 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import casadi as ca
+
+from fesgen.errors import ModelError
 
 # A CasADi scalar or a plain number. CasADi's own annotations are too loose to check against.
 Expr: TypeAlias = Any
@@ -26,6 +29,13 @@ class Declaration:
     def admits(self, value: Any) -> Any:
         """Whether a number, or each number of an array, is finite and within the bounds."""
         return (value >= self.min) & (value <= self.max) & (abs(value) < math.inf)
+
+    def checked(self, name: str, value: object) -> float:
+        if not isinstance(value, Real):
+            raise ModelError(f"{name} is {value!r}, which is no number. Set it to {self.range_text()}.")
+        if not self.admits(value):
+            raise ModelError(f"{name} is {float(value):g}. Set it to {self.range_text()}.")
+        return float(value)
 
     def range_text(self) -> str:
         unit = "" if self.unit == "1" else f" {self.unit}"

@@ -1,6 +1,7 @@
 """The tree of named things that components, ports and blocks have in common."""
 
 from collections.abc import Iterator
+from numbers import Real
 from typing import Any, Self
 
 import casadi as ca
@@ -77,6 +78,6 @@ def parameter_value(node: Node, path: str, name: str) -> Expr:
     value = node._given.get(name, declaration.default)
     if value is None:
         raise ModelError(f"{join(path, name)} has no value. Pass {name}=... to {type(node).__name__}.")
-    if not isinstance(value, ca.SX | int | float):
+    if not isinstance(value, ca.SX | Real):
         raise ModelError(f"{join(path, name)} was given {value!r}. Give it a number or an expression of parameters.")
     return value

@@ -27,19 +27,30 @@ def integrate(
 
     Unless `record` names variables, the top component's outputs and the states are recorded.
     """
-    if not (0 < step <= duration <= step * MOST_STEPS and record_interval >= 0):
+    if not isinstance(model, Model):
+        raise ModelError(f"integrate needs a Model, not {type(model).__name__}. Call fesgen.compile_model first.")
+    if not record_interval >= 0:
+        raise ModelError(f"record_interval is {record_interval}. Set it to 0 for every step, or to more seconds.")
+    if not 0 < step <= duration <= step * MOST_STEPS < np.inf:
         raise ModelError(f"The duration must be 1 to {MOST_STEPS:.0e} steps long, and the step positive.")
     clock = Clock(duration, step, record_interval)
     if clock.steps // clock.record_every > MOST_SAMPLES:
         raise ModelError(f"The run would record more than {MOST_SAMPLES:,} samples. Lengthen record_interval.")
     if record is None:
         record = [*model._recorded, *(name for name in model.states if name in model.variables)]
-    p = model.parameter_vector(values)
-    riders = Riders(p[:, None], np.concatenate(model.initial(p))[:, None], longest_delay(model, p))
+    p, u = model.parameter_vector(values), _input_vector(model, inputs or {})
+    riders = Riders(p[:, None], np.concatenate(model.initial(p, u))[:, None], longest_delay(model, p))
     columns = [record] if isinstance(record, str) else list(dict.fromkeys(record))
     session = Session(Simulator.of(arrange(model, columns)).engine(), riders, clock)
-    for name, value in (inputs or {}).items():
-        if name not in model.inputs:
-            raise ModelError(f"The model has no input {name}.{did_you_mean(name, model.inputs)}")
-        session.inputs[model.inputs.index(name)] = value
+    session.inputs[:, 0] = u
     return Result(session.record(), {}, session.failure())
+
+
+def _input_vector(model: Model, inputs: Mapping[str, float]) -> np.ndarray:
+    own = model.inputs[: len(model.inputs) - model._delay_times.nnz_out(0)]  # the rest are delayed signals
+    u = np.zeros(len(model.inputs))
+    for name, value in inputs.items():
+        if name not in own:
+            raise ModelError(f"The model has no input {name}.{did_you_mean(name, own)}")
+        u[own.index(name)] = model.variables[name].checked(name, value)
+    return u
