@@ -37,6 +37,8 @@ def decode_unicode(data: bytes) -> str:
         return data.decode("utf-32")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16")
+    if data[1:4] == bytes(3) or data[:3] == bytes(3):
+        return data.decode("utf-32-le" if data[0] else "utf-32-be")
     even, odd = data[0:400:2].count(0), data[1:400:2].count(0)
     if max(even, odd) > len(data[:400]) / 4:
         return data.decode("utf-16-be" if even > odd else "utf-16-le")
@@ -101,15 +103,17 @@ class OutputFolder:
         hashes = {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
         self.check(name for name in files if self._hash(name) != hashes[name])
         ledger = self._ledger()
-        stale = [name for name in ledger.get(self._job, {}) if name not in files and self._is_ours(name, ledger)]
+        unfinished = self._job + " (unfinished)"
+        interrupted = {name: value for name, value in ledger.pop(unfinished, {}).items() if self._hash(name) == value}
+        ledger[self._job] = ledger.get(self._job, {}) | interrupted
+        stale = [name for name in ledger[self._job] if name not in files and self._is_ours(name, ledger)]
         # First claim the new content beside the old, so that an interrupted run can be repeated.
-        self._save(ledger | {self._job + " (unfinished)": hashes})
+        self._save(ledger | {unfinished: hashes})
         for name, data in files.items():
             write_atomic(self.path / name, data)
         for name in stale:
             with reporting("remove", self.path / name):
                 (self.path / name).unlink(missing_ok=True)
-        ledger.pop(self._job + " (unfinished)", None)
         others = {job: {name: value for name, value in own.items() if name not in files} for job, own in ledger.items()}
         self._save(others | {self._job: hashes})
         return [self.path / name for name in files]
@@ -119,7 +123,7 @@ class OutputFolder:
 
     def _ledger(self) -> dict[str, dict[str, str]]:
         try:
-            return {job: dict(own) for job, own in json.loads((self.path / LEDGER).read_bytes()).items()}
+            return {job: {**own} for job, own in json.loads((self.path / LEDGER).read_bytes()).items()}
         except (OSError, ValueError, TypeError, AttributeError):
             return {}
 

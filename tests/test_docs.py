@@ -14,7 +14,6 @@ from types import ModuleType
 from urllib.parse import unquote
 
 import pytest
-
 from support.cli import run
 from support.tools import ROOT
 

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-
 from fesgen.errors import RideError
 from fesgen.ride.reading import parse_setting, read_ride
 from fesgen.ride.ride import Ride

@@ -35,9 +35,9 @@ def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
         line = data.count(b"\n", 0, error.start) + 1
         raise RideError(f"{path}, line {line}: the text is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
-        raise RideError(
-            f"{path} is not valid TOML: {error}. Write numbers with a decimal point and no unit, and text in quotes."
-        ) from None
+        raise RideError(f"{path} is not valid TOML: {error}. {_toml_remedy(str(error))}") from None
+    except RideError as error:
+        raise RideError(f"{path}: {error}") from None
     if not given:
         raise RideError(f"{path} has no keys. `fesgen init FILE` writes a ride file to start from.")
     changes = checked_values(changes, Path())
@@ -47,6 +47,14 @@ def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
         raise RideError(f"{ride}{', as changed' * bool(changes)}: {error}") from None
 
 
+def _toml_remedy(complaint: str) -> str:
+    if complaint.startswith("Cannot"):  # overwrite a value, declare a table twice, ...
+        return "Give each key and each table once."
+    if "\\" in complaint or "hex value" in complaint:
+        return "Write a path with / between its folders."
+    return 'Write KEY = VALUE, numbers with a decimal point and no unit, and text in straight quotes (").'
+
+
 def parse_setting(setting: str) -> tuple[str, Any]:
     """KEY=VALUE, where VALUE is written as in a ride file. Text needs no quotes, and a list no brackets."""
     name, equals, text = (part.strip() for part in setting.partition("="))
@@ -54,7 +62,7 @@ def parse_setting(setting: str) -> tuple[str, Any]:
         raise RideError(f"Cannot read the setting {setting!r}. Write KEY=VALUE, such as target.cadence_rpm=45.")
     key = find_key(name)
     try:
-        value = tomllib.loads(f"value = {text}")["value"]
+        (value,) = tomllib.loads(f"value = {text}").values()
     except (ValueError, RecursionError):
         value = text
     if key.type is str:

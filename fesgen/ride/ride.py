@@ -38,7 +38,9 @@ class Ride:
         changes = flatten_tables(values)
         for key in changes:
             find_key(key)
-        merged = self._given | checked_values({key: value for key, value in changes.items() if value is not None}, Path())
+        merged = self._given | checked_values(
+            {key: value for key, value in changes.items() if value is not None}, Path()
+        )
         kept = {key: value for key, value in merged.items() if changes.get(key, 0) is not None}
         return Ride(kept, text=self._text, folder=self._folder, title=self._title)
 

@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import tomlkit
+from tomlkit.exceptions import TOMLKitError
+from tomlkit.items import InlineTable
 
 from fesgen.anatomy import CHANNELS
+from fesgen.errors import RideError
 from fesgen.files import write_new
 from fesgen.ride.key import Derived, Key
 from fesgen.ride.ride import Ride, flatten_tables
@@ -25,72 +28,111 @@ def save(ride: Ride, path: Path) -> None:
     write_new(path, ride_text(ride, path.parent).encode())
 
 
+def ride_text(ride: Ride, folder: Path) -> str:
+    """The ride as a file in that folder."""
+    wanted = _wanted(ride, folder)
+    text = _edited(ride._text, wanted)
+    return text if _reads_as(text, wanted) else _plain_tables(wanted) + _quoted(ride._text)
+
+
 def init(path: str | Path, ride: Ride) -> None:
     """A copy of the ride, with every other key as a comment in its table, ready to have its # taken away."""
-    tables: dict[str, str] = {}
-    for name, key in KEYS.items():
-        if name not in ride._given and name != "format" and not any(f".{other}." in name for other in CHANNELS[:-1]):
-            table = name.rpartition(".")[0]
-            tables[table] = tables.get(table, "") + _commented(key, ride[name])
-    text = ride_text(ride, Path(path).parent).rstrip("\n") + "\n"
-    for table, comments in tables.items():
-        text = _with_comments(text, table, comments)
-    write_new(Path(path), (text if text.startswith(PREFACE) else PREFACE + text).encode())
+    wanted = _wanted(ride, Path(path).parent)
+    offered = [
+        key for name, key in KEYS.items() if name not in wanted and not any(f".{c}." in name for c in CHANNELS[:-1])
+    ]
+    old = _without_offers(ride._text)
+    text = _edited(old, wanted)
+    # Tables that are written inline or with dotted keys have no place for a comment that is to become a key.
+    trial = _with_lines(text, {key.name: f"{_last(key.name)} = 0\n" for key in offered})
+    comments = {key.name: f"# {_last(key.name)} = {_shown(ride[key.name])}{_remark(key)}" for key in offered}
+    if _reads_as(trial, wanted | dict.fromkeys(comments, 0)):
+        text = _with_lines(text, comments)
+    else:
+        text = _with_lines(_plain_tables(wanted), comments) + _quoted(old)
+    write_new(Path(path), (PREFACE + text).encode())
 
 
-def _commented(key: Key, value: Any) -> str:
-    shown = f"{value:.6g}" if isinstance(value, float) else "" if value is None else _toml(_listed(value))
+def _wanted(ride: Ride, folder: Path) -> dict[str, Any]:
+    return {"format": FORMAT} | {name: _portable(name, value, folder) for name, value in ride._given.items()}
+
+
+def _last(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else "" if value is None else _toml(_listed(value))
+
+
+def _remark(key: Key) -> str:
     unit = f"{key.unit}, " if key.unit not in ("", "1") else ""
     choices = f": {key.expected()}" if key.choices else ""
     derived = f"; default: {key.default.text}" if isinstance(key.default, Derived) else ""
-    return f"# {key.name.rpartition('.')[2]} = {shown}  # {unit}{key.doc}{choices}{derived}\n"
+    return f"  # {unit}{key.doc}{choices}{derived}\n"
 
 
-def _with_comments(text: str, table: str, comments: str) -> str:
-    """The text with the comments at the end of the table, which is added if it is missing."""
-    header = re.search(rf"^[ \t]*\[{re.escape(table)}\].*\n" if table else "", text, re.MULTILINE)
-    candidates = [f"{text}\n[{table}]\n{comments}"]
-    if header:
-        following = re.compile(r"^\s*\[|\Z", re.MULTILINE).search(text, header.end())
-        end = following.start() if following else len(text)
-        # A file that came from `init` has these comments already.
-        missing = "".join(line for line in comments.splitlines(keepends=True) if line not in text[header.end() : end])
-        candidates = [text[:end] + missing + text[end:]]
-    # A table that is written inline or with dotted keys cannot have a header as well.
-    candidates.append(f"{text}\n# In {table or 'the top level'}:\n{comments}")
-    wanted = flatten_tables(tomllib.loads(text))
-    return next(candidate for candidate in candidates if _reads_as(candidate, wanted))
+def _without_offers(text: str) -> str:
+    """Takes out the comments of an earlier `init`, whose values may no longer hold."""
+    remarks = tuple(map(_remark, KEYS.values()))
+    lines = text.removeprefix(PREFACE).splitlines(keepends=True)
+    return "".join(line for line in lines if not (line.startswith("# ") and line.endswith(remarks)))
+
+
+def _with_lines(text: str, lines: dict[str, str]) -> str:
+    """The text with each key's line at the end of the key's table, which is added if it is missing."""
+    text = text.rstrip("\n") + "\n"
+    for name, line in lines.items():
+        table = name.rpartition(".")[0]
+        header = re.search(rf"^[ \t]*\[ *{re.escape(table)} *\].*\n" if table else "", text, re.MULTILINE)
+        if header:
+            following = re.compile(r"^\s*\[", re.MULTILINE).search(text, header.end())
+            end = following.start() if following else len(text)
+            text = text[:end] + line + text[end:]
+        else:
+            text += f"\n[{table}]\n{line}"
+    return text
 
 
 def _toml(value: Any) -> str:
     return tomlkit.item(value).as_string()
 
 
-def ride_text(ride: Ride, folder: Path) -> str:
-    wanted = {"format": FORMAT} | {name: _portable(name, value, folder) for name, value in ride._given.items()}
-    document = tomlkit.parse(ride._text)
-    present = flatten_tables(document.unwrap())
-    for name in present.keys() - wanted.keys():
-        table, last = _place(document, name)
-        del table[last]
-    for name, value in wanted.items():
-        if name not in present or present[name] != value:
+def _edited(text: str, wanted: dict[str, Any]) -> str:
+    """The text with its values changed in place. Some layouts do not allow that, so check the result."""
+    try:
+        document = tomlkit.parse(text)
+        present = flatten_tables(document.unwrap())
+        for name in present.keys() - wanted.keys():
             table, last = _place(document, name)
-            table[last] = value
-    text = tomlkit.dumps(document)
-    if _reads_as(text, wanted):
+            del table[last]
+        for name, value in wanted.items():
+            if name not in present or present[name] != value:
+                table, last = _place(document, name)
+                table[last] = value
+    except (ValueError, TypeError, TOMLKitError):
         return text
-    # Some layouts cannot be extended in place. Then the old text is kept as comments under the new values.
-    fresh = "".join(
-        f"{tomlkit.key(name.split('.')).as_string()} = {_toml(v)}\n" for name, v in wanted.items()
-    )
-    return fresh + "\n# The file this one was made from:\n" + "".join(f"# {line}\n" for line in ride._text.splitlines())
+    return tomlkit.dumps(document)
+
+
+def _plain_tables(wanted: dict[str, Any]) -> str:
+    tables = {"": ""}
+    for name, value in wanted.items():
+        *path, last = (tomlkit.key(part).as_string() for part in name.split("."))
+        header = f"\n[{'.'.join(path)}]\n" if path else ""
+        tables[header] = tables.get(header, "") + f"{last} = {_toml(value)}\n"
+    return "".join(header + lines for header, lines in tables.items())
+
+
+def _quoted(text: str) -> str:
+    """Keeps the user's comments where their layout could not be kept."""
+    return "\n# The file this one was made from:\n" + "".join(f"#> {line}\n" for line in text.splitlines())
 
 
 def _reads_as(text: str, wanted: dict[str, Any]) -> bool:
     try:
         return flatten_tables(tomllib.loads(text)) == wanted
-    except ValueError:
+    except (ValueError, RideError):
         return False
 
 
@@ -98,7 +140,8 @@ def _place(table: MutableMapping[str, Any], name: str) -> tuple[MutableMapping[s
     while name not in table and "." in name:
         first, _, name = name.partition(".")
         if first not in table:
-            table[first] = tomlkit.table(is_super_table="." in name)
+            inline = isinstance(table, InlineTable)
+            table[first] = tomlkit.inline_table() if inline else tomlkit.table(is_super_table="." in name)
         table = table[first]
     return table, name
 
