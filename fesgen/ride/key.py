@@ -84,11 +84,13 @@ class Key:
     def _form_hint(self, value: Any) -> str:
         if isinstance(value, str) and self.is_number:
             return " Write the number with a decimal point, and with no quotes and no unit."
+        if isinstance(value, str) and value in map(str, self.choices):
+            return " Write it with no quotes."
         if isinstance(value, tuple) and get_origin(self.type) is tuple:
             known = get_args(get_args(self.type)[0])
             wrong = [item for item in value if isinstance(item, str) and item not in known]
             return did_you_mean(wrong[0], map(str, known)) if wrong else ""
-        return did_you_mean(value, map(str, self.choices)) if isinstance(value, str) else ""
+        return did_you_mean(value.lower(), map(str, self.choices)) if isinstance(value, str) else ""
 
     def _unit_hint(self, value: float) -> str:
         slips = {"m": (("centimetres", 100), ("millimetres", 1000)), "s": (("milliseconds", 1000),)}

@@ -1,7 +1,9 @@
 """Reads ride files and KEY=VALUE settings."""
 
 import os
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -35,7 +37,7 @@ def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
         line = data.count(b"\n", 0, error.start) + 1
         raise RideError(f"{path}, line {line}: the text is neither UTF-8 nor UTF-16. Save it as UTF-8.") from None
     except (ValueError, RecursionError) as error:
-        raise RideError(f"{path} is not valid TOML: {error}. {_toml_remedy(str(error))}") from None
+        raise RideError(f"{path} is not valid TOML: {error}. {_toml_remedy(str(error), text)}") from None
     except RideError as error:
         raise RideError(f"{path}: {error}") from None
     if not given:
@@ -47,7 +49,11 @@ def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
         raise RideError(f"{ride}{', as changed' * bool(changes)}: {error}") from None
 
 
-def _toml_remedy(complaint: str) -> str:
+def _toml_remedy(complaint: str, text: str) -> str:
+    place = re.search(r"line (\d+), column (\d+)", complaint)
+    letter = text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1] if place else ""
+    if not letter.isascii():  # pasted from a web page or a word processor, and often invisible
+        return f"Replace the {unicodedata.name(letter, 'character').lower()} there with plain ASCII."
     if complaint.startswith("Cannot"):  # overwrite a value, declare a table twice, ...
         return "Give each key and each table once."
     if "\\" in complaint or "hex value" in complaint:
