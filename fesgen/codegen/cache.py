@@ -50,7 +50,7 @@ def entry(name: str, make: Callable[[], bytes]) -> Path:
                     write_atomic(checksum, hashlib.sha256(data).hexdigest().encode())
         except OSError as error:
             raise FesgenError(
-                f"Cannot use the build cache {path.parent}: {error.strerror}. Set FESGEN_CACHE to a folder you can write."
+                f"Cannot use the build cache {path.parent}: {error.strerror}. Set FESGEN_CACHE to another folder."
             ) from None
     return path
 

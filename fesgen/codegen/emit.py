@@ -93,7 +93,8 @@ def body(
     """Declarations and statements. Entries are the C expressions given, or else index arrays named as in CasADi."""
     arguments = arguments or [_indexed(name, function.nnz_in(name)) for name in function.name_in()]
     results = results or [_indexed(name, function.nnz_out(name)) for name in function.name_out()]
-    lines, temporaries = [], {}
+    lines: list[str] = []
+    temporaries: dict[str, None] = {}
     for line in _casadi_lines(function):
         if found := _LOAD.fullmatch(line):
             lines.append(f"{found[1]} = {arguments[int(found[2])][int(found[3])]};")

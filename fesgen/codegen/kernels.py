@@ -1,4 +1,4 @@
-"""The constants and polynomials of the simulator's elementary functions. They are Taylor series, cut off below 1e-16."""
+"""The constants and polynomials of the simulator's elementary functions. They are Taylor series, cut at 1e-16."""
 
 import math
 from fractions import Fraction

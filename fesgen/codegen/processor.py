@@ -1,6 +1,7 @@
 """Which vector instructions this processor has."""
 
 import os
+from importlib import import_module
 from typing import NamedTuple
 
 from fesgen.errors import FesgenError
@@ -22,9 +23,8 @@ INSTRUCTION_SETS = (
 
 def features() -> list[str]:
     """NumPy has already asked both the processor and the operating system."""
-    from numpy._core import _multiarray_umath
-
-    return sorted(name for name, present in getattr(_multiarray_umath, "__cpu_features__", {}).items() if present)
+    found = getattr(import_module("numpy._core._multiarray_umath"), "__cpu_features__", {})
+    return sorted(name for name, present in found.items() if present)
 
 
 def instruction_set() -> InstructionSet:

@@ -55,7 +55,8 @@ class Rig(Component):
         yield Eq(self.crank_angle_deg, cycle.crank_angle / DEG)
         yield Eq(self.cadence_rpm, cycle.cadence / RPM)
         yield connect(self.power_w, cycle.power, self.scorecard.power)
-        yield Assert(ca.fabs(cycle.cadence) < RUNAWAY_CADENCE, "the run diverged: the cadence passed 1000 rpm")
+        runaway = "the run diverged: the cadence passed 1000 rpm. Shorten the step or lower the gains"
+        yield Assert(ca.fabs(cycle.cadence) < RUNAWAY_CADENCE, runaway)
         yield from self._scores()
 
     def _scores(self) -> Statements:

@@ -1,5 +1,7 @@
 """The summary of a ride, accumulated at every step. Each Output is a key of the summary."""
 
+import math
+
 import casadi as ca
 
 from fesgen.modeling import Component, Discrete, Eq, Input, Output, Parameter, Statements, Update, step_size, time
@@ -58,7 +60,7 @@ class Scorecard(Component):
         mean = {name: total / self._sums["steps"] for name, total in self._sums.items()}
         yield Eq(self.cadence_error_mean_rpm, mean["error"] / RPM)
         yield Eq(self.cadence_error_rms_rpm, ca.sqrt(mean["squared_error"]) / RPM)
-        yield Eq(self.position_error_max_deg, self.worst_position / DEG)
+        yield Eq(self.position_error_max_deg, ca.if_else(self._sums["steps"] > 0, self.worst_position / DEG, math.nan))
         yield Eq(self.mean_power_w, mean["power"])
         yield Eq(self.force_direction_efficiency, mean["tangential_force"] / mean["force"])
         yield Eq(self.stimulation_dose, mean["stimulation"])

@@ -92,7 +92,7 @@ class Failure:
     reason: str
 
     def __str__(self) -> str:
-        return f"At {self.time_s:.3f} s, {self.reason}."
+        return f"At {self.time_s:.6g} s, {self.reason}."
 
 
 def history_length(longest_delay: float, step: float) -> int:

@@ -1,7 +1,7 @@
 """Simulates one ride."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -43,11 +43,15 @@ def unused_keys_note(system: System) -> list[str]:
     return [f"These keys have no effect on this ride: {', '.join(unused)}."] if unused else []
 
 
-def _notes(summary: dict[str, float | None]) -> list[str]:
-    least, share = summary["effort_min"], summary["negative_fraction"] or 0
-    if least is None or least >= 0:
-        return []
-    return [
-        f"The input u went negative (down to {least:.3g}; {share:.0%} of the judged time). "
-        "No muscle takes negative stimulation, so no real rider could do this."
-    ]
+def _notes(summary: dict[str, float | None]) -> Iterator[str]:
+    least, negative, saturated = (
+        summary[name] or 0 for name in ("effort_min", "negative_fraction", "saturated_fraction")
+    )
+    if least < 0:
+        share = f"; {negative:.0%} of the judged time" if negative else ""
+        yield (
+            f"The input u went negative (down to {least:.3g}{share}). "
+            "No muscle takes negative stimulation, so no real rider could do this."
+        )
+    if saturated >= 0.01:
+        yield f"The input u was at or above full stimulation for {saturated:.0%} of the judged time."

@@ -17,6 +17,7 @@ from fesgen.compiler.model import Model
 from fesgen.compiler.sampled import Sampled, trace
 from fesgen.errors import ModelError, RideError, did_you_mean
 from fesgen.modeling import Component, Output
+from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
 from fesgen.ride.scripts import exported, load_model, users_code
@@ -33,8 +34,8 @@ def compile_model(source: Component | Ride) -> Model:
         with users_code():
             flat = flatten(source)
         return _compiled(flat, fingerprint.of_flat(flat))
-    from fesgen.ride.reading import as_ride
-
+    if isinstance(source, type):
+        raise ModelError(f"{source.__name__} is a class. Pass an instance: {source.__name__}(...).")
     system = System(as_ride(source))
     declarations = zip(system.model.parameters.items(), system.parameters, strict=True)
     return replace(system.model, parameters={name: replace(item, default=float(p)) for (name, item), p in declarations})

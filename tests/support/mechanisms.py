@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import casadi as ca
 import numpy as np
 
 import fesgen
@@ -50,7 +51,7 @@ class CartesianPendulum(Component):
         yield Eq(der(self.vx), -self.tension * self.x)
         yield Eq(der(self.vy), -self.tension * self.y - 9.81)
         yield Eq(self.x**2 + self.y**2, self.length**2)
-        yield Initial(self.x, self.length * np.sin(self.release))
+        yield Initial(self.x, self.length * ca.sin(self.release))
 
 
 class JointPendulum(Component):
