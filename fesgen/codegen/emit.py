@@ -47,7 +47,8 @@ def literal(value: float, precision: Precision = "double") -> str:
         with np.errstate(over="ignore"):
             value = float(str(np.float32(value)))
     if not math.isfinite(value):
-        return "NAN" if math.isnan(value) else "-INFINITY" if value < 0 else "INFINITY"
+        macro = "NAN" if math.isnan(value) else "INFINITY"  # both are floats
+        return "-" * (value < 0) + "(double)" * (precision == "double") + macro
     return repr(float(value)) + "f" * (precision == "single")
 
 

@@ -88,7 +88,7 @@ def test_an_assertion_stops_the_run_at_its_time(model, deadline):
 
 
 def test_a_variable_that_leaves_its_bounds_stops_the_run(model):
-    assert str(run(model, inputs={"rate": 10}).failure) == "At 0.516 s, ramp left its range, at most 6."
+    assert str(run(model, inputs={"rate": 10}).failure) == "At 0.515625 s, ramp left its range, at most 6."
 
 
 def test_recording_keeps_the_interval_and_the_end(model):

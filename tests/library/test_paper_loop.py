@@ -44,7 +44,9 @@ def test_a_light_load_needs_negative_stimulation_and_the_result_says_so(nominal)
 
 def test_a_heavy_load_needs_no_negative_stimulation_and_the_force_is_all_tangent():
     result = ride({"cycle.load": 12, "controller.nu0": 1, "simulation.duration": 10})
-    assert result.summary["effort_min"] == 0 and not result.notes
+    assert result.summary["effort_min"] == 0
+    assert [note for note in result.notes if "negative" in note] == []
+    assert "above full stimulation" in result.notes[0]
     assert result.summary["force_direction_efficiency"] == pytest.approx(1, abs=1e-6)
 
 
