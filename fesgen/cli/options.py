@@ -9,7 +9,7 @@ from fesgen.errors import RideError
 from fesgen.ride.reading import parse_setting, read_ride
 from fesgen.ride.ride import Ride
 
-DEFAULT_RIDE = "paper"
+DEFAULT_RIDE = "standard"
 
 RideArgument = Annotated[str, typer.Argument(metavar="RIDE", help="A ride file, or the name of a shipped ride.")]
 SetOption = Annotated[

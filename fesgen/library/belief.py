@@ -1,11 +1,13 @@
 """The controller's own picture of a leg, from which its stimulation pattern is designed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fesgen.anatomy import MUSCLES, group_of, muscles_of, side_of
-from fesgen.library.linkage import Linkage, Pose, Vector
+from fesgen.library.curves import Curves
+from fesgen.library.linkage import Linkage, Pose, Vector, dot
 from fesgen.library.settings import Values, channels
 from fesgen.modeling.declarations import Expr
+from fesgen.units import RPM
 
 
 @dataclass(frozen=True)
@@ -15,6 +17,8 @@ class Belief:
     side: str
     linkage: Linkage
     strengths: tuple[tuple[str, Expr], ...]  # of the muscles that have electrodes
+    curves: tuple[tuple[str, Curves], ...] = ()  # by group; without them, strength is the same in every pose
+    cadence: float = 0.0  # rad/s at which the curves are read
 
     @classmethod
     def of(cls, ride: Values, side: str, source: str = "controller") -> "Belief":
@@ -26,6 +30,11 @@ class Belief:
         )
         return cls(side, Linkage.of(ride), strengths)
 
+    @classmethod
+    def with_curves(cls, ride: Values, side: str) -> "Belief":
+        curves = tuple((group_of(name), Curves.of(ride, name)) for name in channels(ride) if side_of(name) == side)
+        return replace(cls.of(ride, side), curves=curves, cadence=ride["controller.pattern_cadence_rpm"] * RPM)
+
     def pose(self, crank_angle: Expr) -> Pose:
         return Pose(self.linkage, crank_angle, self.side)
 
@@ -34,6 +43,9 @@ class Belief:
         torques: dict[str, Vector] = {}
         for name, strength in self.strengths:
             muscle = MUSCLES[name]
+            if curves := dict(self.curves).get(str(muscle.group)):
+                shortening = self.cadence * dot((muscle.hip, muscle.knee), pose.transfer_ratios)
+                strength = strength * curves.capacity(name)(pose.joint_angles[abs(muscle.knee)], shortening)
             hip, knee = torques.get(str(muscle.group), (0, 0))
             torques[str(muscle.group)] = (hip + muscle.hip * strength, knee + muscle.knee * strength)
         return torques

@@ -1,5 +1,8 @@
 """The stationary cycle."""
 
+import casadi as ca
+
+from fesgen.library.drivetrain import Freewheel
 from fesgen.library.planar import Fixed, Revolute, Rod
 from fesgen.library.rotational import Brake, Damper, Gear, Inertia
 from fesgen.library.settings import Values
@@ -39,7 +42,9 @@ class Cycle(Component):
         self.right_arm = Rod(along=constant(0), across=ride["cycle.crank_length"])
         self.left_arm = Rod(along=constant(0), across=-ride["cycle.crank_length"])
         self.clockwise = Gear(ratio=constant(-1))  # seen from the right, pedalling forward is clockwise
-        self.flywheel = Inertia(inertia=ride["cycle.inertia"])
+        self.freewheel = Freewheel() if ride["cycle.freewheel"] else None
+        self.crankset = Inertia(inertia=ride["cycle.crankset_inertia"]) if self.freewheel else None
+        self.flywheel = Inertia(inertia=ride["cycle.inertia"] - (self.crankset.inertia if self.crankset else 0))
         self.damper = Damper(damping=ride["cycle.damping"])
         self.brake = Brake(torque=ride["cycle.load"])
 
@@ -52,7 +57,12 @@ class Cycle(Component):
         yield connect(self.axle.axis, self.clockwise.a)
         yield connect(self.clockwise.b, self.crank)
         yield connect(self.flywheel.shaft, self.damper.shaft, self.brake.shaft)
-        yield connect(self.crank, self.flywheel.shaft)
+        if self.freewheel and self.crankset:
+            yield connect(self.crank, self.crankset.shaft, self.freewheel.driver)
+            yield connect(self.freewheel.driven, self.flywheel.shaft)
+            yield Initial(self.flywheel.speed, ca.fmax(self._start[1], 0))
+        else:
+            yield connect(self.crank, self.flywheel.shaft)
         yield Eq(self.crank_angle, self.crank.phi)
         yield Eq(self.cadence, der(self.crank_angle))
         yield Eq(self.power, (self.damper.shaft.tau + self.brake.shaft.tau) * self.flywheel.speed)

@@ -56,6 +56,42 @@ class Rise(Law):
         return proportional + self.nu
 
 
+class Pid(Law):
+    """On the cadence error. The derivative is filtered, since it is the second of a quantised angle."""
+
+    kp = Parameter(unit="s/rad", min=0, doc="gain on the cadence error")
+    ki = Parameter(unit="1/rad", min=0, doc="gain on its integral")
+    kd = Parameter(unit="s2/rad", min=0, doc="gain on its derivative")
+    filter_time = Parameter(unit="s", min=1e-3, doc="time constant of the derivative's filter")
+    integral = Memory(unit="1", doc="the integral term")
+    smoothed = Memory(unit="rad/s", doc="the filtered cadence error")
+
+    def effort(self, tracking: Tracking) -> Expr:
+        error = tracking.cadence_error
+        slope = (error - self.smoothed) / (self.filter_time + tracking.elapsed)
+        self.smoothed += slope * tracking.elapsed
+        rest = self.kp * error + self.kd * slope
+        self.integral = tracking.integrate(self.integral, self.ki * error, rest)
+        return rest + self.integral
+
+
+class SlidingMode(Law):
+    """u = k1 e2 + (k2 + k3 |z| + k4 |z|^2) sgn(e2), with z = (e1, e2) and the sign softened in a boundary layer."""
+
+    alpha = Parameter(unit="1/s", min=0, doc="weight of the position error in e2")
+    k1 = Parameter(unit="s/rad", min=0, doc="gain on e2")
+    k2 = Parameter(unit="1", min=0, doc="constant gain on the sign")
+    k3 = Parameter(unit="1", min=0, doc="gain on the sign, times |z|")
+    k4 = Parameter(unit="1", min=0, doc="gain on the sign, times |z|^2")
+    boundary = Parameter(unit="rad/s", min=1e-6, doc="half width of the layer in which the sign is linear")
+
+    def effort(self, tracking: Tracking) -> Expr:
+        e2 = tracking.cadence_error + self.alpha * tracking.position_error
+        squared = tracking.position_error**2 + e2**2
+        sign = e2 / ca.fmax(ca.fabs(e2), self.boundary)
+        return self.k1 * e2 + (self.k2 + self.k3 * ca.sqrt(squared) + self.k4 * squared) * sign
+
+
 class OpenLoop(Law):
     """A constant effort, whatever the crank does."""
 
@@ -69,6 +105,10 @@ def feedback_law(ride: Settings) -> Law:
     match ride["controller.kind"]:
         case "rise":
             return Rise(**section(ride, "controller", "alpha1", "alpha2", "ks", "beta", "nu0"))
+        case "pid":
+            return Pid(**section(ride, "controller.pid", "kp", "ki", "kd", "filter_time"))
+        case "sliding_mode":
+            return SlidingMode(**section(ride, "controller.sliding_mode", "alpha", "k1", "k2", "k3", "k4", "boundary"))
         case "open_loop":
             return OpenLoop(level=ride["controller.open_loop.level"])
     law = ride.law()

@@ -1,8 +1,11 @@
 """One leg, wired from joints, bodies and muscles."""
 
+from collections.abc import Mapping
+
 from fesgen.anatomy import GROUPS, MUSCLES
+from fesgen.library.curves import Curves
 from fesgen.library.linkage import reach
-from fesgen.library.muscles import BiArticular, Capacity, MonoArticular, full_capacity
+from fesgen.library.muscles import BiArticular, MonoArticular, full_capacity
 from fesgen.library.passive import PassiveMoments
 from fesgen.library.planar import Body, Revolute, Rod
 from fesgen.library.rotational import TorqueSensor
@@ -17,7 +20,8 @@ class Leg(Component):
     pelvis = Frame()
     foot = Frame()
 
-    def __init__(self, ride: Values, side: str, capacities: dict[str, Capacity] | None = None) -> None:
+    def __init__(self, ride: Values, side: str, curves: Mapping[str, Curves]) -> None:
+        """`curves` are by channel. A channel without any has the same strength in every pose."""
         super().__init__()
         self.hip, self.knee, self.pedal = Revolute(), Revolute(), Revolute()
         self.femur, self.tibia = (
@@ -38,8 +42,9 @@ class Leg(Component):
             if anatomy.group:
                 channel = f"rider.{side}_{anatomy.group}"
                 strength = ride[f"{channel}.{name}"] * ride[f"{channel}.strength_scale"]
+            own = curves.get(f"{side}_{anatomy.group}")
             kind = BiArticular if anatomy.hip and anatomy.knee else MonoArticular
-            self.muscles[name] = kind(anatomy, (capacities or {}).get(name, full_capacity), strength=strength)
+            self.muscles[name] = kind(anatomy, own.capacity(name) if own else full_capacity, strength=strength)
 
     def equations(self) -> Statements:
         force = self.muscle_force

@@ -2,10 +2,11 @@
 
 import casadi as ca
 
+from fesgen.library.curves import hip_flexion
 from fesgen.library.rotational import Damper
 from fesgen.library.settings import Values, section
 from fesgen.modeling import Component, Eq, Flange, Parameter, Statements, connect, constant, der
-from fesgen.units import TURN
+from fesgen.units import DEG, TURN
 
 
 class JointTissue(Component):
@@ -27,6 +28,21 @@ class JointTissue(Component):
         yield Eq(self.shaft.tau, -(elastic + viscous))
 
 
+class RienerEdrich(Component):
+    """The elastic moments of Riener and Edrich (1999), which couple hip and knee, with the ankle locked at 0."""
+
+    hip = Flange()
+    knee = Flange()
+    recline_deg = Parameter(unit="deg", doc="of the pelvis, backwards from upright")
+
+    def equations(self) -> Statements:
+        h, k = hip_flexion(self.hip.phi, self.recline_deg) / DEG, -self.knee.phi / DEG
+        hip_flexing = ca.exp(1.4655 - 0.0034 * k - 0.0750 * h) - ca.exp(1.3403 - 0.0226 * k + 0.0305 * h) + 8.072
+        knee_flexing = ca.exp(1.800 - 0.0352 * k + 0.0217 * h) - ca.exp(-3.971 + 0.0495 * k - 0.0128 * h) - 4.820
+        yield Eq(self.hip.tau, -hip_flexing)
+        yield Eq(self.knee.tau, knee_flexing + ca.exp(2.220 - 0.150 * k))
+
+
 class PassiveMoments(Component):
     """The parts that `rider.passive.kind` asks for, on both joints."""
 
@@ -36,6 +52,7 @@ class PassiveMoments(Component):
     def __init__(self, ride: Values) -> None:
         super().__init__()
         kind = ride["rider.passive.kind"]
+        self.elastic = RienerEdrich(recline_deg=ride["rider.recline_deg"]) if kind == "riener" else None
         self.tissue: dict[str, JointTissue | Damper] = {}
         for joint, offset in (("hip", 0.0), ("knee", TURN)) if kind != "none" else ():
             prefix = f"rider.passive.{joint}"
@@ -47,6 +64,8 @@ class PassiveMoments(Component):
 
     def equations(self) -> Statements:
         for joint, port in (("hip", self.hip), ("knee", self.knee)):
+            if self.elastic:
+                yield connect(port, getattr(self.elastic, joint))
             if self.tissue:
                 yield connect(port, self.tissue[f"{joint}_tissue"].shaft)
             else:

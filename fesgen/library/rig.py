@@ -1,12 +1,14 @@
 """A rider on a cycle, with the measurements that every ride has. Models add stimulation and a target."""
 
+from typing import Any
+
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS, group_of, side_of
+from fesgen.library.curves import Curves
 from fesgen.library.cycle import Cycle
 from fesgen.library.leg import Leg
 from fesgen.library.linkage import cross
-from fesgen.library.muscles import Capacity
 from fesgen.library.rotational import TorqueSource
 from fesgen.library.scorecard import Scorecard
 from fesgen.library.settings import Settings, channels, sides
@@ -21,6 +23,7 @@ class Rig(Component):
     """A subclass gives equations for `target_cadence_rpm`, `position_error_deg`, `stimulation` and `drives`."""
 
     defaults = "standard"  # which shipped model's defaults a ride file gets
+    scorecard_kind: Any = Scorecard
 
     effort = Input(unit="1", doc="the controller's u")
     external_torque = Input(unit="N.m", doc="torque on the crank from outside the model, forward; 0 in a ride")
@@ -30,12 +33,12 @@ class Rig(Component):
     position_error_deg = Output(unit="deg", doc="target minus true crank angle")
     power_w = Output(unit="W", doc="power into the damping and the load")
 
-    def __init__(self, ride: Settings, capacities: dict[str, Capacity] | None = None) -> None:
+    def __init__(self, ride: Settings, curves: dict[str, Curves] | None = None) -> None:
         super().__init__()
         self.cycle = Cycle(ride)
-        self.legs = {side: Leg(ride, side, capacities) for side in sides(ride)}
+        self.legs = {side: Leg(ride, side, curves or {}) for side in sides(ride)}
         self.outside = TorqueSource()
-        self.scorecard = Scorecard(settle=ride["simulation.settle"])
+        self.scorecard = self.scorecard_kind(settle=ride["simulation.settle"])
         self.drives = {name: self.legs[side_of(name)].drives[group_of(name)] for name in channels(ride)}
         self.stimulation = {
             name: self.declare(f"{name}_stimulation", Output(unit="1", doc="command; 1 is full stimulation"))

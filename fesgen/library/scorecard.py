@@ -5,6 +5,7 @@ import math
 import casadi as ca
 
 from fesgen.modeling import Component, Discrete, Eq, Input, Output, Parameter, Statements, Update, step_size, time
+from fesgen.modeling.declarations import Expr
 from fesgen.units import DEG, RPM
 
 
@@ -35,7 +36,13 @@ class Scorecard(Component):
 
     def __init__(self, **parameters: float) -> None:
         super().__init__(**parameters)
-        self._terms = {
+        self._sums = {
+            name: self.declare(f"sum_of_{name}", Discrete(unit="1", doc="sum over the judged steps"))
+            for name in self._terms()
+        }
+
+    def _terms(self) -> dict[str, Expr]:
+        return {
             "steps": 1,
             "error": self.cadence_error,
             "squared_error": self.cadence_error**2,
@@ -46,14 +53,10 @@ class Scorecard(Component):
             "saturated": self.effort >= 1,
             "negative": self.effort < 0,
         }
-        self._sums = {
-            name: self.declare(f"sum_of_{name}", Discrete(unit="1", doc="sum over the judged steps"))
-            for name in self._terms
-        }
 
     def equations(self) -> Statements:
         judged = time + step_size / 2 >= self.settle
-        for name, term in self._terms.items():
+        for name, term in self._terms().items():
             yield Update(self._sums[name], self._sums[name] + judged * term)
         yield Update(self.worst_position, ca.fmax(self.worst_position, judged * ca.fabs(self.position_error)))
         yield Update(self.least_effort, ca.fmin(self.least_effort, self.effort))
@@ -67,3 +70,20 @@ class Scorecard(Component):
         yield Eq(self.saturated_fraction, mean["saturated"])
         yield Eq(self.negative_fraction, mean["negative"])
         yield Eq(self.effort_min, self.least_effort)
+
+
+class FatigueScorecard(Scorecard):
+    """For a rider who tires, and may be helped by a motor."""
+
+    fitness = Input(unit="1", doc="of the most tired channel")
+    motor_power = Input(unit="W", doc="power of the assist motor")
+    final_fitness = Output(unit="1", doc="fitness of the most tired channel at the end; 1 is rested")
+    mean_motor_power_w = Output(unit="W", doc="the assist motor's part of the mean power")
+
+    def _terms(self) -> dict[str, Expr]:
+        return super()._terms() | {"motor_power": self.motor_power}
+
+    def equations(self) -> Statements:
+        yield from super().equations()
+        yield Eq(self.final_fitness, self.fitness)
+        yield Eq(self.mean_motor_power_w, self._sums["motor_power"] / self._sums["steps"])

@@ -1,7 +1,10 @@
 """Measurements. They put no load on what they measure."""
 
+import casadi as ca
+
 from fesgen.library.linkage import cross
-from fesgen.modeling import Component, Eq, Frame, Input, Output, Statements
+from fesgen.modeling import Component, Eq, Flange, Frame, Input, Output, Parameter, Statements
+from fesgen.units import TURN
 
 
 class PedalForce(Component):
@@ -20,3 +23,18 @@ class PedalForce(Component):
             yield Eq(cross((self.pedal.x - joint.x, self.pedal.y - joint.y), (self.x, self.y)), torque)
         for frame in (self.hip, self.knee, self.pedal):
             yield from (Eq(load, 0) for load in (frame.fx, frame.fy, frame.tau))
+
+
+class CrankEncoder(Component):
+    """An absolute encoder: whole counts that wrap once per turn."""
+
+    shaft = Flange()
+    counts = Parameter(unit="1", min=1, doc="counts per turn")
+    zero_deg = Parameter(unit="deg", doc="angle at a reading of 0")
+    direction = Parameter(unit="1", doc="1 if the count rises with the angle, else -1")
+    count = Output(unit="1", doc="the reading")
+
+    def equations(self) -> Statements:
+        total = ca.floor(self.direction * self.counts * (self.shaft.phi / TURN - self.zero_deg / 360))
+        yield Eq(self.count, total - self.counts * ca.floor((total + 0.5) / self.counts))
+        yield Eq(self.shaft.tau, 0)

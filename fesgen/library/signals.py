@@ -1,6 +1,10 @@
 """Sources of signals. The smooth ones are small linear systems: cheaper than exp and sin, and as differentiable."""
 
-from fesgen.modeling import Component, Eq, Initial, Input, Output, Parameter, Statements, Variable, der
+import casadi as ca
+
+from fesgen.library.settings import Settings
+from fesgen.modeling import Component, Eq, Initial, Input, Output, Parameter, Statements, Variable, der, time
+from fesgen.modeling.declarations import Expr
 from fesgen.units import TURN
 
 
@@ -46,3 +50,25 @@ class Lag(Component):
 
     def equations(self) -> Statements:
         yield Eq(self.time_constant * der(self.value), self.signal - self.value)
+
+
+class Schedule(Component):
+    """A value that jumps at given times."""
+
+    value = Output(unit="1", doc="the signal")
+
+    def __init__(self, first: Expr, changes: list[tuple[Expr, Expr]]) -> None:
+        super().__init__()
+        self._first, self._changes = first, changes
+
+    @classmethod
+    def of_target(cls, ride: Settings) -> "Schedule":
+        count = 2 * len(ride["target.changes"])
+        numbers = ride.derived("target", count, lambda values: [x for pair in values["target.changes"] for x in pair])
+        return cls(ride["target.cadence_rpm"], list(zip(numbers[::2], numbers[1::2], strict=True)))
+
+    def equations(self) -> Statements:
+        value = self._first
+        for when, then in self._changes:
+            value = ca.if_else(time >= when, then, value)
+        yield Eq(self.value, value)

@@ -24,6 +24,15 @@ def cycle_keys() -> Iterator[Key]:
     yield Key("cycle.inertia", 3.0, "kg.m2", "cranks, pedals and flywheel about the crank axle", 0, 1000, paper=1.0)
     yield Key("cycle.damping", 0.2, "N.m.s/rad", "viscous load", 0, 100)
     yield Key("cycle.load", 0.863, "N.m", "constant torque against the motion", 0, 200, paper=0.0)
+    yield Key("cycle.freewheel", False, "", "a ratchet between the cranks and the flywheel", type=bool)
+    yield Key("cycle.crankset_inertia", 0.1, "kg.m2", "freewheel: the part of the inertia before it", 0.02, 100)
+    yield Key("cycle.motor.torque", 0.0, "N.m", "the assist motor's greatest torque; 0 for no motor", 0, 200)
+    assist = Derived("0.9 × `target.cadence_rpm`", lambda values: 0.9 * values["target.cadence_rpm"])
+    yield Key("cycle.motor.cadence_rpm", assist, "rpm", "the motor pushes below this cadence", 0, 200)
+    yield Key("cycle.motor.gain", 20.0, "N.m.s/rad", "its torque per shortfall of speed", 0, 200)
+    yield Key("encoder.counts", 1024, "1", "counts per turn of the crank", 16, 2**22, type=int)
+    yield Key("encoder.zero_deg", 0.0, "deg", "crank angle at a reading of 0", -360, 360)
+    yield Key("encoder.direction", 1, "1", "1 if the count rises when pedalling forward, else -1", -1, 1, type=int)
 
 
 def _segment(name: str, length: float, mass: float, com: float, gyration: float, joint: str) -> Iterator[Key]:
@@ -54,6 +63,8 @@ def _segment(name: str, length: float, mass: float, com: float, gyration: float,
 def body_keys() -> Iterator[Key]:
     yield Key("rider.height", 1.75, "m", "stature; only used to derive the segments", 0.8, 2.5)
     yield Key("rider.mass", 75.0, "kg", "body mass; only used to derive the segments", 10, 300)
+    doc, source = "of the pelvis, backwards from upright", "the model of de Sousa et al. (2016)"
+    yield Key("rider.recline_deg", 45.0, "deg", doc, -45, 90, source=source)
     yield Key("rider.legs", 2, "", "1: the right leg alone, as the paper prints it", type=Literal[1, 2])
     form = "a list of channel names, such as ['right_quadriceps', 'left_quadriceps']"
     channel: Any = Literal[CHANNELS]
@@ -68,8 +79,8 @@ def body_keys() -> Iterator[Key]:
 
 
 def passive_keys() -> Iterator[Key]:
-    kinds = Literal["paper", "damping", "none"]
-    yield Key("rider.passive.kind", "paper", "", "passive joint moments", type=kinds, paper="paper")
+    kinds = Literal["riener", "paper", "damping", "none"]
+    yield Key("rider.passive.kind", "riener", "", "passive joint moments", type=kinds, paper="paper")
     for joint, row, values in (
         ("hip", 1, (2.0, 0.5, 0.3, 0.1, 2.0, 0.3)),
         ("knee", 2, (23800.0, 2.024, 6.06, 0.1, 2.0, 0.41)),

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from fesgen.ride.schema import Lookup
 from fesgen.units import DEG
 
 LEAST_KNEE_BEND = 2 * DEG
+MOST_CHANGES = 100
 MOST_STEPS = 10**9
 MOST_SAMPLES = 2_000_000
 
@@ -28,10 +31,54 @@ def check(values: Lookup) -> None:
 def findings(values: Lookup) -> Iterator[Finding]:
     yield from _geometry(values)
     yield from _timing(values)
+    yield from _lists(values)
+    yield (
+        values["cycle.freewheel"] & (values["cycle.inertia"] < values["cycle.crankset_inertia"] + 0.1),
+        lambda: "With a freewheel, cycle.inertia must exceed cycle.crankset_inertia by 0.1 kg.m2 or more.",
+    )
+    yield values["encoder.direction"] == 0, lambda: "encoder.direction is 0. It must be 1 or -1."
+    if values.defaults == "standard":
+        yield from _muscles(values)
     legs = SIDES[: values["rider.legs"]]
     yield (
         not any(side_of(name) in legs for name in values["rider.channels"]),
         lambda: "rider.channels names no channel on the rider's legs. List at least one.",
+    )
+
+
+def _lists(values: Lookup) -> Iterator[Finding]:
+    changes = values["target.changes"]
+    times = [0.0, *(time for time, _ in changes), math.inf]
+    yield (
+        len(changes) > MOST_CHANGES or not all(early < late for early, late in pairwise(times)),
+        lambda: f"target.changes must have at most {MOST_CHANGES} entries, with times that rise from above 0 s.",
+    )
+    yield not all(0 <= rpm <= 200 for _, rpm in changes), lambda: "Each cadence in target.changes must be 0 to 200 rpm."
+    for key, window in values.given.items():
+        if key.endswith("_deg") and isinstance(window, tuple):
+            yield (
+                not all(abs(angle) <= 720 for angle in window) or (window[1] - window[0]) % 360 == 0,
+                partial("{} must be two different crank angles within ±720°, such as [300, 40].".format, key),
+            )
+
+
+def _muscles(values: Lookup) -> Iterator[Finding]:
+    step = values["simulation.step"]
+    for channel in values["rider.channels"]:
+        for owner in ("rider", "controller"):
+            yield (
+                values[f"{owner}.{channel}.threshold_us"] >= values[f"{owner}.{channel}.saturation_us"],
+                partial("{}.{}.threshold_us is not below its saturation_us. Correct one.".format, owner, channel),
+            )
+        is_ding = values[f"rider.{channel}.kind"] == "ding"
+        fastest = values["rider.ding.tau_c" if is_ding else f"rider.{channel}.activation_time"]
+        yield (
+            (step > fastest) | (step * values[f"stimulation.{channel}.frequency_hz"] > 1),
+            partial("simulation.step is too long for the pulses or the activation of {}. Shorten it.".format, channel),
+        )
+    yield (
+        values["rider.spasms.per_minute"] * values["rider.spasms.duration"] > 60,
+        lambda: "The spasms would overlap. Lower rider.spasms.per_minute or rider.spasms.duration.",
     )
 
 

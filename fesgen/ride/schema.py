@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from fesgen.errors import RideError, did_you_mean
-from fesgen.ride import control_keys, rider_keys
+from fesgen.ride import control_keys, muscle_keys, rider_keys
 from fesgen.ride.key import Derived, Key
 
 FORMAT = 1
@@ -23,8 +23,11 @@ KEYS: dict[str, Key] = {
         rider_keys.body_keys(),
         rider_keys.passive_keys(),
         rider_keys.channel_keys(),
+        muscle_keys.muscle_keys(),
+        muscle_keys.stimulation_keys(),
         control_keys.target_keys(),
         control_keys.controller_keys(),
+        control_keys.allocation_keys(),
         control_keys.belief_keys(),
         control_keys.simulation_keys(),
     )

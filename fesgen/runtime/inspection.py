@@ -75,7 +75,7 @@ def _checked(q3_deg: Iterable[float]) -> list[float]:
 
 def _mechanics(ride: Ride) -> ca.Function:
     """Probes the model's acceleration. q3 is 90 degrees less the crank angle, so torques along it change sign."""
-    system = System(ride.with_values({"rider.passive.kind": "none", "cycle.damping": 0, "cycle.load": 0}))
+    system = System(ride.with_values({"rider.passive.kind": "none", "cycle.damping": 0, "cycle.load": 0, "cycle.freewheel": False, "cycle.motor.torque": 0}))
     model = system.model
     if not {"crank_angle", "cadence"} <= {name.rpartition(".")[2] for name in model.states}:
         raise ModelError("inspect needs the crank angle and the cadence as states. Remove any other PreferStates.")

@@ -1,5 +1,6 @@
 """A ride's plant and controller: wired, compiled through the cache, and given numbers."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,7 +26,7 @@ from fesgen.runtime.engine import PREFIX, Clock, Engine, Riders
 from fesgen.runtime.wiring import Wiring
 
 SCORECARD = "scorecard."
-_CLOCK_KEYS = ("simulation.duration", "simulation.step", "simulation.record_interval", "controller.period")
+CLOCK_KEYS = ("simulation.duration", "simulation.step", "simulation.record_interval", "controller.period")
 
 
 def compile_model(source: Component | Ride) -> Model:
@@ -66,6 +67,8 @@ class Simulator:
 
 
 class System:
+    lock = threading.RLock()
+
     def __init__(self, ride: Ride) -> None:
         self.ride, self.wiring = ride, Wiring(ride)
         module = load_model(ride["model"])
@@ -166,7 +169,7 @@ class System:
         return Riders(p[:, None], start, longest_delay(model, p), None if table is None else table[..., None])
 
     def clock(self, lookup: Lookup | None = None) -> Clock:
-        return Clock(*(float((lookup or self.lookup)[key]) for key in _CLOCK_KEYS))
+        return Clock(*(float((lookup or self.lookup)[key]) for key in CLOCK_KEYS))
 
     def keys_read(self) -> set[str]:
         """The keys that a run of this ride depends on."""

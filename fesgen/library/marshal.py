@@ -1,0 +1,37 @@
+"""Ends a simulated ride that the rider cannot start or cannot keep up."""
+
+import casadi as ca
+
+from fesgen.modeling import Assert, Component, Discrete, Input, Parameter, Statements, Update, step_size
+from fesgen.units import RPM
+
+CANNOT_START = "the rider cannot start: the crank does not come round at full effort"
+EXHAUSTED = "the rider is exhausted: the cadence falls short of the target at full effort"
+TOO_WEAK = "the rider is too weak for this load: the cadence falls short of the target at full effort"
+
+
+class Marshal(Component):
+    """A rider has failed who for `patience` is at full effort, too slow and not gaining."""
+
+    cadence = Input(unit="rad/s", doc="true cadence")
+    reference = Input(unit="rad/s", doc="the cadence that the controller follows")
+    effort = Input(unit="1", doc="the controller's u")
+    fitness = Input(unit="1", doc="of the most tired channel")
+    patience = Parameter(unit="s", min=0, doc="how long a rider may fall short")
+    smoothed = Discrete(unit="rad/s", doc="cadence, averaged over about a second")
+    trend = Discrete(unit="rad/s", doc="that, averaged again")
+    smoothed_effort = Discrete(unit="1", doc="effort, averaged over about a second")
+    best = Discrete(unit="rad/s", doc="highest averaged cadence so far")
+    failing = Discrete(unit="s", doc="time spent falling short")
+
+    def equations(self) -> Statements:
+        for average, value in ((self.smoothed, self.cadence), (self.trend, self.smoothed), (self.smoothed_effort, self.effort)):
+            yield Update(average, average + step_size * (value - average))
+        gaining = self.smoothed - self.trend > 0.2 * RPM
+        short = ca.logic_and(self.smoothed < 0.9 * self.reference, self.smoothed_effort > 0.9)
+        yield Update(self.failing, ca.if_else(ca.logic_and(short, ca.logic_not(gaining)), self.failing + step_size, 0))
+        yield Update(self.best, ca.fmax(self.best, self.smoothed))
+        coping = self.failing <= self.patience
+        yield Assert(ca.logic_or(coping, self.best > 10 * RPM), CANNOT_START)
+        yield Assert(ca.logic_or(coping, self.fitness > 0.8), EXHAUSTED)
+        yield Assert(coping, TOO_WEAK)

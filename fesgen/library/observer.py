@@ -1,0 +1,42 @@
+"""From a quantised, wrapping encoder reading to crank angle and cadence."""
+
+import casadi as ca
+
+from fesgen.modeling import Block, Memory, Parameter
+from fesgen.modeling.declarations import Expr
+from fesgen.units import TURN
+
+
+class Encoder(Block):
+    """Nothing here grows with the length of a ride, so single precision lasts."""
+
+    counts = Parameter(unit="1", min=16, max=2**22, doc="counts per turn of the crank")
+    zero_deg = Parameter(unit="deg", min=-360, max=360, doc="crank angle at a reading of 0")
+    direction = Parameter(unit="1", min=-1, max=1, doc="1 if the count rises when pedalling forward, else -1")
+    last_count = Memory(unit="1", doc="the reading before")
+    has_read = Memory(unit="1", doc="0 until the first reading")
+
+    def requirements(self) -> list[tuple[Expr, str]]:
+        return [(ca.fabs(self.direction) == 1, "direction must be 1 or -1")]
+
+    def read(self, count: Expr) -> tuple[Expr, Expr]:
+        """The crank angle in turns, and how far it moved since the last reading, the shorter way round, in rad."""
+        per_count = self.direction / self.counts
+        change = ca.if_else(self.has_read, count - self.last_count, 0)
+        change += self.counts * ((2 * change < -self.counts) - (2 * change > self.counts))
+        self.last_count, self.has_read = count, 1
+        return (count + 0.5) * per_count + self.zero_deg / 360, change * per_count * TURN
+
+
+class CadenceObserver(Block):
+    """A critically damped alpha-beta filter. It is stable for any spacing of the samples."""
+
+    bandwidth = Parameter(unit="rad/s", min=1, max=1000, doc="higher follows sooner, and passes more noise")
+    cadence = Memory(unit="rad/s", doc="estimated cadence")
+    lead = Memory(unit="rad", doc="estimated less measured angle")
+
+    def update(self, moved: Expr, elapsed: Expr) -> Expr:
+        pole = 1 / (1 + self.bandwidth * elapsed)
+        self.lead = pole**2 * (self.lead + self.cadence * elapsed - moved)
+        self.cadence -= self.bandwidth**2 * elapsed * self.lead
+        return self.cadence

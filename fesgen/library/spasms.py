@@ -1,0 +1,63 @@
+"""Involuntary contractions, as a seeded disturbance."""
+
+import casadi as ca
+
+from fesgen.modeling import Component, Discrete, Eq, Initial, Output, Parameter, Statements, Update, step_size, time
+from fesgen.modeling.declarations import Expr
+
+# Park and Miller's generator. Its products are exact in double precision, so every machine draws the same numbers.
+MODULUS, MULTIPLIER = 2**31 - 1, 48271
+
+
+def _modulo(value: Expr, modulus: int) -> Expr:
+    return value - modulus * ca.floor(value / modulus)
+
+
+def _draw(state: Expr) -> Expr:
+    return _modulo(MULTIPLIER * state, MODULUS)
+
+
+def _scrambled(seed: Expr) -> Expr:
+    """The generator is linear, so without this neighbouring seeds would give related rides."""
+    for _ in range(3):
+        seed = _draw(seed + _modulo(seed, 65521) ** 2 + 1)
+    return ca.fmax(seed, 1)
+
+
+class Spasms(Component):
+    """Each stretch of 60 / per_minute seconds has one smooth burst of torque, with random time, knee, sign and size."""
+
+    right = Output(unit="N.m", doc="torque on the right knee, towards extension")
+    left = Output(unit="N.m", doc="the same on the left knee")
+    per_minute = Parameter(unit="1/min", min=0, doc="how often; 0 for never")
+    torque = Parameter(unit="N.m", min=0, doc="the largest peak; each is between half of this and this")
+    duration = Parameter(unit="s", min=0.01, doc="length of one")
+    seed = Parameter(unit="1", min=0, doc="seed")
+    random = Discrete(unit="1", doc="state of the generator")
+    drawn = Discrete(unit="1", doc="stretches that have begun")
+    onset = Discrete(unit="s", doc="when this stretch's spasm begins")
+    size = Discrete(unit="N.m", doc="its peak, towards extension")
+    on_right = Discrete(unit="1", doc="1 if it is in the right leg")
+    moment = Discrete(unit="N.m", doc="its torque during this step")
+
+    def equations(self) -> Statements:
+        stretch = 60 / ca.fmax(self.per_minute, 1e-9)
+        now = time + step_size / 2
+        begins = ca.logic_and(self.per_minute > 0, now >= self.drawn * stretch)
+        first = _draw(self.random)
+        second = _draw(first)
+        third = _draw(second)
+        signed = second / MODULUS - 0.5
+        yield Initial(self.random, _scrambled(self.seed))
+        for variable, value in (
+            (self.random, third),
+            (self.drawn, self.drawn + 1),
+            (self.onset, self.drawn * stretch + first / MODULUS * (stretch - self.duration)),
+            (self.size, self.torque * (signed + ca.sign(signed) / 2)),
+            (self.on_right, third < MODULUS / 2),
+        ):
+            yield Update(variable, ca.if_else(begins, value, variable))
+        phase = (now - self.onset) / self.duration
+        yield Update(self.moment, self.size * ca.fmax(4 * phase * (1 - phase), 0) ** 2)
+        yield Eq(self.right, self.on_right * self.moment)
+        yield Eq(self.left, (1 - self.on_right) * self.moment)

@@ -1,0 +1,121 @@
+"""Runs many variants of one ride, a rider per SIMD lane."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fesgen.errors import FesgenError
+from fesgen.ride import rules
+from fesgen.ride.ride import Ride
+from fesgen.runtime.engine import Clock, Progress, Riders, Session
+from fesgen.runtime.system import CLOCK_KEYS, SCORECARD, System
+
+Columns = Mapping[str, np.ndarray]  # for each varied key, a number per rider
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """A rider that was refused or failed has a reason, and NaN for a summary."""
+
+    summary: np.ndarray  # a row per rider
+    reasons: list[str]
+    failure_times: np.ndarray
+
+
+class Batch:
+    def __init__(self, ride: Ride) -> None:
+        self.system = System(ride)
+        self.engine = self.system.simulator().engine(vectorised=True)
+        self.summary_keys = [name.removeprefix(SCORECARD) for name in self.engine.loop.summary]
+
+    def run(self, columns: Columns, progress: Progress | None = None) -> Outcomes:
+        """Safe to call from several threads. `progress` may raise, to abandon the work."""
+        count, model = len(next(iter(columns.values()))), self.engine.loop.model
+        outcomes = Outcomes(np.full((count, len(self.summary_keys)), np.nan), [""] * count, np.full(count, np.nan))
+        with self.system.lock:  # CasADi's symbols are not thread-safe
+            parameters, tables = self._numbers(columns, outcomes.reasons)
+            start = self._start(parameters, outcomes.reasons)
+            delays = model._delay_times(parameters).full().reshape(-1, count).max(axis=0, initial=0)
+        lookup = self.system.ride._lookup(**columns)
+        clocks: dict[tuple[float, ...], list[int]] = {}
+        times = np.column_stack([np.broadcast_to(lookup[key], count) for key in CLOCK_KEYS]).tolist()
+        for rider in range(count):
+            if not outcomes.reasons[rider]:
+                clocks.setdefault(tuple(times[rider]), []).append(rider)
+        lanes = self.engine.lanes
+        for clock, riders in clocks.items():
+            for first in range(0, len(riders), lanes):
+                group = riders[first : first + lanes]
+                filled = group + group[-1:] * (lanes - len(group))
+                table = None if tables[group[0]] is None else np.stack([tables[rider] for rider in filled], axis=-1)
+                numbers = Riders(parameters[:, filled], start[:, filled], delays[group].max(), table)
+                self._ride(Session(self.engine, numbers, Clock(*clock)), group, outcomes, progress)
+        return outcomes
+
+    @staticmethod
+    def _ride(session: Session, group: list[int], outcomes: Outcomes, progress: Progress | None) -> None:
+        session.finish(progress=progress)
+        summary = session.report()[1]
+        for lane, rider in enumerate(group):
+            if failure := session.failure(lane):
+                outcomes.reasons[rider], outcomes.failure_times[rider] = failure.reason, failure.time_s
+            else:
+                outcomes.summary[rider] = summary[:, lane]
+
+    def _numbers(self, columns: Columns, reasons: list[str]) -> tuple[np.ndarray, list[Any]]:
+        """Parameters, with a column per rider, and each rider's table."""
+        system, count = self.system, len(reasons)
+        with np.errstate(all="ignore"):
+            lookup = system.ride._lookup(**columns)
+            refused = np.zeros(count, dtype=bool)
+            for broken, _ in rules.findings(lookup):
+                refused |= broken
+            values: dict[str, Any] = system.direct_values(lookup)
+        self._each(rules.check, columns, reasons, np.flatnonzero(refused))
+        for names, compute in system.wiring.computed:
+            found = [np.full(len(names), np.nan) if row is None else row for row in self._derive(compute, columns, reasons)]
+            values |= dict(zip(names, np.array(found).T, strict=True))
+        parameters = np.array([np.broadcast_to(values[name], count) for name in system.declarations], dtype=float)
+        fill = system.wiring.fill_table
+        tables = self._derive(fill, columns, reasons) if fill and system.controller.table else [None] * count
+        for rider, complaint in enumerate(system.complaints(parameters)):
+            reasons[rider] = reasons[rider] or complaint
+        return parameters, tables
+
+    def _derive(self, compute: Callable[[Any], Any], columns: Columns, reasons: list[str]) -> list[Any]:
+        """What Python computes from a ride's numbers, once for all riders who agree on the keys that it reads."""
+        base = self.system.ride._lookup()
+        try:
+            shared, keys = compute(base), [key for key in columns if key in base.read]
+        except FesgenError:
+            shared, keys = None, list(columns)
+        if not keys:
+            return [shared] * len(reasons)
+        return self._each(compute, {key: columns[key] for key in keys}, reasons, np.arange(len(reasons)))
+
+    def _each(self, compute: Callable[[Any], Any], columns: Columns, reasons: list[str], riders: np.ndarray) -> list[Any]:
+        results: list[Any] = [None] * len(reasons)
+        known: dict[tuple[float, ...], Any] = {}
+        for rider in riders:
+            own = {key: values[rider].item() for key, values in columns.items()}
+            if not reasons[rider]:
+                try:
+                    if (signature := tuple(own.values())) not in known:
+                        known[signature] = compute(self.system.ride._lookup(**own))
+                    results[rider] = known[signature]
+                except FesgenError as error:
+                    reasons[rider] = str(error)
+        return results
+
+    def _start(self, parameters: np.ndarray, reasons: list[str]) -> np.ndarray:
+        model = self.engine.loop.model
+        start = model._start.guess(parameters).full().reshape(-1, len(reasons))
+        for rider in range(len(reasons)) if model._start.conditions else ():
+            if not reasons[rider]:
+                try:
+                    start[:, rider] = np.concatenate(model.initial(parameters[:, rider]))
+                except FesgenError as error:
+                    reasons[rider] = str(error)
+        return start

@@ -1,0 +1,69 @@
+"""A rider whose muscles answer late, tire and saturate, and a controller that sees only an encoder."""
+
+from functools import reduce
+
+import casadi as ca
+
+from fesgen.library.activation import stimulated_muscle
+from fesgen.library.controller import StandardController
+from fesgen.library.curves import Curves
+from fesgen.library.drivetrain import AssistMotor
+from fesgen.library.marshal import Marshal
+from fesgen.library.rig import Rig
+from fesgen.library.rotational import TorqueSource
+from fesgen.library.scorecard import FatigueScorecard
+from fesgen.library.sensors import CrankEncoder
+from fesgen.library.settings import Settings, channels, section
+from fesgen.library.signals import Schedule
+from fesgen.library.spasms import Spasms
+from fesgen.modeling import Eq, Input, Output, Statements, connect
+from fesgen.units import RPM
+
+Controller = StandardController
+
+
+class Plant(Rig):
+    defaults = "standard"
+    scorecard_kind = FatigueScorecard
+
+    # Inputs and variables are wired to the controller's outputs and inputs of the same name.
+    reference_cadence_rpm = Input(unit="rpm", doc="the cadence that the controller follows")
+    stored_error_deg = Input(unit="deg", doc="the controller's position error")
+    encoder_count = Output(unit="1", doc="the encoder's reading")
+    muscle_torque_nm = Output(unit="N.m", doc="the stimulated muscles' torque on the crank, forward")
+
+    def __init__(self, ride: Settings) -> None:
+        super().__init__(ride, {name: Curves.of(ride, name) for name in channels(ride)})
+        self.encoder = CrankEncoder(**section(ride, "encoder", "counts", "zero_deg", "direction"))
+        self.target = Schedule.of_target(ride)
+        self.motor = AssistMotor(speed=ride["cycle.motor.cadence_rpm"] * RPM, **section(ride, "cycle.motor", "torque", "gain"))
+        self.spasms = Spasms(seed=ride["simulation.seed"], **section(ride, "rider.spasms", "per_minute", "torque", "duration"))
+        self.jerks = {f"{side}_spasm": TorqueSource() for side in self.legs}
+        self.marshal = Marshal(patience=ride["simulation.patience"])
+        self.muscles = {name: stimulated_muscle(ride, name) for name in self.drives}
+        for name in self.muscles:
+            self.declare(f"{name}_pulse_width_us", Input(unit="us", doc="pulse width"))
+            self.declare(f"{name}_command", Input(unit="1", doc="1 is full stimulation"))
+            self.declare(f"{name}_fitness", Output(unit="1", doc="1 when rested"))
+
+    def equations(self) -> Statements:
+        yield from super().equations()
+        for name, muscle in self.muscles.items():
+            yield connect(getattr(self, f"{name}_pulse_width_us"), muscle.pulse_width_us)
+            yield connect(getattr(self, f"{name}_command"), self.stimulation[name])
+            yield connect(getattr(self, f"{name}_fitness"), muscle.fitness)
+            yield connect(muscle.drive, self.drives[name])
+        for side, leg in self.legs.items():
+            yield connect(leg.knee.axis, self.jerks[f"{side}_spasm"].shaft)
+            yield connect(getattr(self.spasms, side), self.jerks[f"{side}_spasm"].torque)
+        yield connect(self.cycle.crank, self.encoder.shaft, self.motor.shaft)
+        yield connect(self.encoder_count, self.encoder.count)
+        yield connect(self.target_cadence_rpm, self.target.value)
+        yield connect(self.position_error_deg, self.stored_error_deg)
+        yield Eq(self.muscle_torque_nm, self.scorecard.tangential_force * self.cycle.right_arm.across)
+        yield connect(self.motor.power, self.scorecard.motor_power)
+        yield Eq(self.scorecard.fitness, reduce(ca.fmin, (muscle.fitness for muscle in self.muscles.values())))
+        yield connect(self.scorecard.fitness, self.marshal.fitness)
+        yield connect(self.cycle.cadence, self.marshal.cadence)
+        yield connect(self.effort, self.marshal.effort)
+        yield Eq(self.marshal.reference, self.reference_cadence_rpm * RPM)
