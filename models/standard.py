@@ -17,6 +17,7 @@ from fesgen.library.settings import Settings, channels, section
 from fesgen.library.signals import Schedule
 from fesgen.library.spasms import Spasms
 from fesgen.modeling import Eq, Input, Output, Statements, connect
+from fesgen.modeling.declarations import Expr
 from fesgen.units import RPM
 
 Controller = StandardController
@@ -36,10 +37,15 @@ class Plant(Rig):
         super().__init__(ride, {name: Curves.of(ride, name) for name in channels(ride)})
         self.encoder = CrankEncoder(**section(ride, "encoder", "counts", "zero_deg", "direction"))
         self.target = Schedule.of_target(ride)
-        self.motor = AssistMotor(speed=ride["cycle.motor.cadence_rpm"] * RPM, **section(ride, "cycle.motor", "torque", "gain"))
-        self.spasms = Spasms(seed=ride["simulation.seed"], **section(ride, "rider.spasms", "per_minute", "torque", "duration"))
+        self.motor = AssistMotor(
+            speed=ride["cycle.motor.cadence_rpm"] * RPM, **section(ride, "cycle.motor", "torque", "gain")
+        )
+        self.spasms = Spasms(
+            seed=ride["simulation.seed"], **section(ride, "rider.spasms", "per_minute", "torque", "duration")
+        )
         self.jerks = {f"{side}_spasm": TorqueSource() for side in self.legs}
         self.marshal = Marshal(patience=ride["simulation.patience"])
+        self._max_effort = ride["controller.max_effort"]
         self.muscles = {name: stimulated_muscle(ride, name) for name in self.drives}
         for name in self.muscles:
             self.declare(f"{name}_pulse_width_us", Input(unit="us", doc="pulse width"))
@@ -65,5 +71,12 @@ class Plant(Rig):
         yield Eq(self.scorecard.fitness, reduce(ca.fmin, (muscle.fitness for muscle in self.muscles.values())))
         yield connect(self.scorecard.fitness, self.marshal.fitness)
         yield connect(self.cycle.cadence, self.marshal.cadence)
-        yield connect(self.effort, self.marshal.effort)
-        yield Eq(self.marshal.reference, self.reference_cadence_rpm * RPM)
+        yield connect(self.scorecard.effort, self.marshal.effort)
+        # A rider who keeps up with the motor has not failed.
+        expected = self.reference_cadence_rpm * RPM
+        yield Eq(
+            self.marshal.reference, ca.if_else(self.motor.torque > 0, ca.fmin(expected, self.motor.speed), expected)
+        )
+
+    def full_effort(self) -> Expr:
+        return ca.fmax(self._max_effort, 1e-9)

@@ -36,7 +36,7 @@ def inspect(
     dynamics = Table(list(COLUMNS.values()), ([row[name] for name in COLUMNS] for row in rows))
     allocation = Table(
         [COLUMNS["q3_deg"], *(f"chi\n{group}" for group in GROUPS)],
-        ([row["q3_deg"], *(row["chi"].get(group) for group in GROUPS)] for row in rows),
+        ([row["q3_deg"], *((row["chi"] or {}).get(group) for group in GROUPS)] for row in rows),
     )
     legend = "M, C and g cover all legs and the cycle; the rest is the right leg's. --json adds mu and the forces."
     return Report({"rows": rows}, [dynamics, "", allocation, "", legend])

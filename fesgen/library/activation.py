@@ -75,7 +75,9 @@ class FirstOrderMuscle(Stimulated):
         # Faster pulses tire sooner: Riener's factor with beta = 0.6 (assumption), relative to the nominal frequency.
         strain = (0.4 + 0.6 * (self.frequency_hz / 100) ** 2) / (0.4 + 0.6 * (NOMINAL_HZ / 100) ** 2)
         tiring = (self.fitness - self.fatigue_floor) * (self.fatigue_scale * strain / self.fatigue_time)
-        yield Eq(der(self.fatigue), tiring * self.activation - self.fatigue * (1 - self.activation) / self.recovery_time)
+        yield Eq(
+            der(self.fatigue), tiring * self.activation - self.fatigue * (1 - self.activation) / self.recovery_time
+        )
         yield Eq(self.fitness, 1 - self.fatigue)
         yield Eq(self.drive, _fusion(self.frequency_hz) / _fusion(NOMINAL_HZ) * self.activation * self.fitness)
 

@@ -18,16 +18,20 @@ class StandardController(Block):
     estimated_cadence_rpm = Output(unit="rpm", doc="positive when pedalling forward")
     reference_cadence_rpm = Output(unit="rpm", doc="the target after its ramp")
     stored_error_deg = Output(unit="deg", doc="how far the crank is behind the reference, up to the cap")
-    effort = Output(unit="1", doc="u, from 0 to 1")
+    effort = Output(unit="1", doc="u, from 0 to max_effort")
     phase_lead = Parameter(unit="s", min=0, max=1, doc="the pattern is advanced by cadence times this")
 
     def __init__(self, ride: Settings) -> None:
         super().__init__(phase_lead=ride["controller.phase_lead"])
         self.encoder = Encoder(**section(ride, "encoder", "counts", "zero_deg", "direction"))
         self.observer = CadenceObserver(bandwidth=ride["controller.observer_bandwidth"])
-        self.reference = Reference(**section(ride, "controller", "ramp_rpm_per_s", "soft_start", "max_position_error_deg"))
+        self.reference = Reference(
+            **section(ride, "controller", "ramp_rpm_per_s", "soft_start", "max_effort", "max_position_error_deg")
+        )
         self.law = feedback_law(ride)
-        self.pattern = PeriodicTable(ROWS, CHANNELS, doc="Each channel's command at u = 1, from 0 to 1, by crank angle.")
+        self.pattern = PeriodicTable(
+            ROWS, CHANNELS, doc="Each channel's command at u = 1, from 0 to 1, by crank angle."
+        )
         ride.table(pattern)
         self.channels = {name: PulseWidth.of(ride, name) for name in channels(ride)}
         for name in self.channels:

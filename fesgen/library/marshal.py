@@ -14,8 +14,8 @@ class Marshal(Component):
     """A rider has failed who for `patience` is at full effort, too slow and not gaining."""
 
     cadence = Input(unit="rad/s", doc="true cadence")
-    reference = Input(unit="rad/s", doc="the cadence that the controller follows")
-    effort = Input(unit="1", doc="the controller's u")
+    reference = Input(unit="rad/s", doc="the cadence that is expected of the rider")
+    effort = Input(unit="1", doc="the controller's u, as a share of its limit")
     fitness = Input(unit="1", doc="of the most tired channel")
     patience = Parameter(unit="s", min=0, doc="how long a rider may fall short")
     smoothed = Discrete(unit="rad/s", doc="cadence, averaged over about a second")
@@ -25,7 +25,11 @@ class Marshal(Component):
     failing = Discrete(unit="s", doc="time spent falling short")
 
     def equations(self) -> Statements:
-        for average, value in ((self.smoothed, self.cadence), (self.trend, self.smoothed), (self.smoothed_effort, self.effort)):
+        for average, value in (
+            (self.smoothed, self.cadence),
+            (self.trend, self.smoothed),
+            (self.smoothed_effort, self.effort),
+        ):
             yield Update(average, average + step_size * (value - average))
         gaining = self.smoothed - self.trend > 0.2 * RPM
         short = ca.logic_and(self.smoothed < 0.9 * self.reference, self.smoothed_effort > 0.9)

@@ -20,12 +20,14 @@ def _solver(groups: int, angles: int) -> ca.Function:
 def optimal_commands(tangential: np.ndarray, radial: np.ndarray, weight: float) -> np.ndarray:
     """Commands x >= 0, a row per angle, that minimise the sum of (1 - weight) |x|^2 + weight (radial force)^2.
 
-    Both costs are quadratic and the mean torque is linear, so its multiplier only scales the answer. With that set to 1,
+    Both costs are quadratic and the mean torque is linear, so its multiplier only scales the answer. With that at 1,
     each angle of each leg is a small quadratic programme of its own, and the caller scales the result.
     """
     angles, groups = tangential.shape
     outward = radial / REFERENCE_FORCE
-    hessians = max(1 - weight, LEAST_STIMULATION_WEIGHT) * np.eye(groups) + weight * np.einsum("ai,aj->aij", outward, outward)
+    hessians = max(1 - weight, LEAST_STIMULATION_WEIGHT) * np.eye(groups) + weight * np.einsum(
+        "ai,aj->aij", outward, outward
+    )
     try:
         solution = _solver(groups, angles)(h=np.hstack(list(hessians)), g=-tangential.T / REFERENCE_FORCE, lbx=0)
     except RuntimeError:

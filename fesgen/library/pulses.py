@@ -30,7 +30,7 @@ class PulseWidth(Block):
 
     def width(self, command: Expr, elapsed: Expr) -> Expr:
         """In whole microseconds. NaN anywhere fails a comparison, and gives 0."""
-        wanted = self.threshold_us + command * (self.saturation_us - self.threshold_us) + 0.5
+        wanted = self.threshold_us + ca.fmin(command, 1) * (self.saturation_us - self.threshold_us) + 0.5
         risen = self.level_us + self.rise_rate_us_per_s * elapsed
         on = ca.logic_and(ca.logic_and(command > LEAST_COMMAND, wanted > 0), risen > 0)
         on = ca.logic_and(on, self.max_pulse_width_us > 0)

@@ -19,6 +19,7 @@ class Reference(Block):
 
     ramp_rpm_per_s = Parameter(unit="rpm/s", min=0.01, doc="fastest change of the cadence that is followed")
     soft_start = Parameter(unit="s", min=0.01, doc="time in which the limit on the effort rises from 0 to 1")
+    max_effort = Parameter(unit="1", min=0, max=10, doc="where that limit ends; above 1, channels clip one by one")
     max_position_error_deg = Parameter(unit="deg", min=0, max=3600, doc="lag or lead beyond this is forgotten")
     age = Memory(unit="s", doc="time since the start, counted only until listening ends")
     cadence = Memory(unit="rad/s", doc="the cadence that is followed")
@@ -33,6 +34,6 @@ class Reference(Block):
         ramped = clamp(target, self.cadence - ramp, self.cadence + ramp)
         self.cadence = ca.if_else(active, ramped, ca.fmax(cadence, 0))
         self.position_error = ca.if_else(active, clamp(self.position_error + ramped * elapsed - moved, -cap, cap), 0)
-        self.most_effort = ca.if_else(active, ca.fmin(self.most_effort + elapsed / self.soft_start, 1), 0)
+        self.most_effort = ca.if_else(active, ca.fmin(self.most_effort + elapsed / self.soft_start, self.max_effort), 0)
         cadence_error = ca.if_else(active, self.cadence - cadence, 0)
         return Tracking(self.position_error, cadence_error, self.cadence, elapsed, limits=(0, self.most_effort))

@@ -75,4 +75,8 @@ class Rig(Component):
         yield Eq(card.cadence_error, (self.target_cadence_rpm - self.cadence_rpm) * RPM)
         yield Eq(card.position_error, self.position_error_deg * DEG)
         yield Eq(card.stimulation, sum(ca.fmin(ca.fmax(value, 0), 1) for value in self.stimulation.values()))
-        yield connect(self.effort, card.effort)
+        yield Eq(card.effort, self.effort / self.full_effort())
+
+    def full_effort(self) -> Expr:
+        """The u that counts as saturated."""
+        return 1

@@ -19,7 +19,7 @@ class Scorecard(Component):
     tangential_force = Input(unit="N", doc="the muscles' forward pedal force, summed over the legs")
     force = Input(unit="N", doc="the magnitude of the muscles' pedal force, summed over the legs")
     stimulation = Input(unit="1", doc="sum of the channels' commands, each 0 to 1")
-    effort = Input(unit="1", doc="the controller's u")
+    effort = Input(unit="1", doc="the controller's u, as a share of full effort")
 
     cadence_error_mean_rpm = Output(unit="rpm", doc="mean of target minus true cadence")
     cadence_error_rms_rpm = Output(unit="rpm", doc="root mean square of the same")
@@ -27,7 +27,7 @@ class Scorecard(Component):
     mean_power_w = Output(unit="W", doc="mean power into the damping and the load")
     force_direction_efficiency = Output(unit="1", doc="forward tangential pedal force over its magnitude")
     stimulation_dose = Output(unit="1", doc="mean of the sum of the channels' commands")
-    saturated_fraction = Output(unit="1", doc="share of the time with u at or above 1")
+    saturated_fraction = Output(unit="1", doc="share of the time with u at or above full effort")
     negative_fraction = Output(unit="1", doc="share of the time with u below 0")
     effort_min = Output(unit="1", doc="least u of the whole ride, or 0")
 

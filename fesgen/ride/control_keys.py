@@ -25,10 +25,14 @@ def target_keys() -> Iterator[Key]:
 def controller_keys() -> Iterator[Key]:
     kinds = Literal["rise", "pid", "sliding_mode", "open_loop"]
     yield Key("controller.kind", "rise", "", "the feedback law", type=kinds, or_file=True)
-    yield Key("controller.period", 0.01, "s", "time between controller steps", 1e-6, 0.1, paper=same_as("simulation.step"))
+    yield Key(
+        "controller.period", 0.01, "s", "time between controller steps", 1e-6, 0.1, paper=same_as("simulation.step")
+    )
     yield Key("controller.observer_bandwidth", 60.0, "rad/s", "of the cadence observer", 1, 1000)
     yield Key("controller.ramp_rpm_per_s", 5.0, "rpm/s", "fastest change of the cadence that is followed", 0.01, 1000)
     yield Key("controller.soft_start", 2.0, "s", "time in which the limit on u rises from 0 to 1", 0.01, 60)
+    most = Derived("3 with `optimal`, else 1", lambda v: 3.0 if v["controller.allocation"] == "optimal" else 1.0)
+    yield Key("controller.max_effort", most, "1", "the limit on u; above 1, channels reach full one by one", 0, 10)
     yield Key("controller.max_position_error_deg", 60.0, "deg", "lag or lead beyond this is forgotten", 0, 3600)
     yield Key("controller.alpha1", 0.3, "1/s", "rise: α1", 0, 1e6, paper=10.0, source=TUNED)
     yield Key("controller.alpha2", 0.3, "1/s", "rise: α2", 0, 1e6, paper=10.0, source=TUNED)

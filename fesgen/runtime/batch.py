@@ -75,7 +75,9 @@ class Batch:
             values: dict[str, Any] = system.direct_values(lookup)
         self._each(rules.check, columns, reasons, np.flatnonzero(refused))
         for names, compute in system.wiring.computed:
-            found = [np.full(len(names), np.nan) if row is None else row for row in self._derive(compute, columns, reasons)]
+            found = [
+                np.full(len(names), np.nan) if row is None else row for row in self._derive(compute, columns, reasons)
+            ]
             values |= dict(zip(names, np.array(found).T, strict=True))
         parameters = np.array([np.broadcast_to(values[name], count) for name in system.declarations], dtype=float)
         fill = system.wiring.fill_table
@@ -95,7 +97,9 @@ class Batch:
             return [shared] * len(reasons)
         return self._each(compute, {key: columns[key] for key in keys}, reasons, np.arange(len(reasons)))
 
-    def _each(self, compute: Callable[[Any], Any], columns: Columns, reasons: list[str], riders: np.ndarray) -> list[Any]:
+    def _each(
+        self, compute: Callable[[Any], Any], columns: Columns, reasons: list[str], riders: np.ndarray
+    ) -> list[Any]:
         results: list[Any] = [None] * len(reasons)
         known: dict[tuple[float, ...], Any] = {}
         for rider in riders:

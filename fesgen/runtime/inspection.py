@@ -11,7 +11,7 @@ import numpy as np
 
 from fesgen.anatomy import GROUPS
 from fesgen.compiler.graph import column
-from fesgen.errors import FesgenError, ModelError
+from fesgen.errors import FesgenError, ModelError, RideError
 from fesgen.library.belief import Belief
 from fesgen.library.linkage import dot
 from fesgen.library.tangent_design import around, design_tangent, tangent_allocation
@@ -30,12 +30,12 @@ def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, 
     crank_angles = (90 - np.array(angles) % 360) * DEG
     mechanics = _mechanics(ride)(crank_angles[None, :]).full().T.tolist()
     rider, believed = (Belief.of(ride, "right", source) for source in ("rider", "controller"))
-    blend = design_tangent(believed, ride["controller.blend_deg"]).blend
+    blend = _blend(ride, believed)
 
     def muscles(angle: Any) -> list[Any]:
         pose = rider.pose(angle)
         torques = rider.torques(pose)
-        chi, _ = tangent_allocation(believed, blend, angle)
+        chi = {} if blend is None else tangent_allocation(believed, blend, angle)[0]
         scales = [ride[f"rider.right_{group}.strength_scale"] for group in GROUPS]
         forces = [pose.force(torques.get(group, (0, 0))) for group in GROUPS]
         scaled = [(scale * x, scale * y) for scale, (x, y) in zip(scales, forces, strict=True)]
@@ -54,13 +54,23 @@ def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, 
             "C": centrifugal,
             "g": gravity,
             "force": {group: rest[4 + 2 * index : 6 + 2 * index] for index, group in enumerate(GROUPS)},
-            "chi": dict(zip(GROUPS, rest, strict=False)),
-            "omega_chi": omega,
+            "chi": None if blend is None else dict(zip(GROUPS, rest, strict=False)),
+            "omega_chi": None if blend is None else omega,
         }
         for angle, (hip, knee, hip_ratio, knee_ratio, mass, centrifugal, gravity), (omega, *rest) in zip(
             angles, mechanics, (around(muscles)(crank_angles).T + 0.0).tolist(), strict=True
         )
     ]
+
+
+def _blend(ride: Ride, believed: Belief) -> Any:
+    """None for a leg that has no tangent force, and whose ride needs none."""
+    try:
+        return design_tangent(believed, ride["controller.blend_deg"]).blend
+    except RideError:
+        if ride["controller.allocation"] == "tangent":
+            raise
+        return None
 
 
 def _checked(q3_deg: Iterable[float]) -> list[float]:
@@ -75,7 +85,17 @@ def _checked(q3_deg: Iterable[float]) -> list[float]:
 
 def _mechanics(ride: Ride) -> ca.Function:
     """Probes the model's acceleration. q3 is 90 degrees less the crank angle, so torques along it change sign."""
-    system = System(ride.with_values({"rider.passive.kind": "none", "cycle.damping": 0, "cycle.load": 0, "cycle.freewheel": False, "cycle.motor.torque": 0}))
+    system = System(
+        ride.with_values(
+            {
+                "rider.passive.kind": "none",
+                "cycle.damping": 0,
+                "cycle.load": 0,
+                "cycle.freewheel": False,
+                "cycle.motor.torque": 0,
+            }
+        )
+    )
     model = system.model
     if not {"crank_angle", "cadence"} <= {name.rpartition(".")[2] for name in model.states}:
         raise ModelError("inspect needs the crank angle and the cadence as states. Remove any other PreferStates.")

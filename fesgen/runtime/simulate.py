@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from fesgen.library.marshal import CANNOT_START
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
-from fesgen.runtime.engine import Progress, Session
+from fesgen.runtime.engine import Failure, Progress, Session
 from fesgen.runtime.result import Result
 from fesgen.runtime.system import SCORECARD, System
 
@@ -29,7 +30,9 @@ def result_of(system: System, session: Session, progress: Progress | None = None
     # The plant records each command as the channel's stimulation.
     samples = {name: values for name, values in session.record(progress).items() if not name.endswith("_command")}
     summary = summary_of(session.engine.loop.summary, session.report()[1][:, 0])
-    return Result(samples, summary, session.failure(), (*unused_keys_note(system), *_notes(summary)), system.ride)
+    failure = session.failure()
+    notes = (*unused_keys_note(system), *_notes(summary), *_start_note(failure, samples))
+    return Result(samples, summary, failure, notes, system.ride)
 
 
 def summary_of(names: Sequence[str], values: np.ndarray) -> dict[str, float | None]:
@@ -55,3 +58,13 @@ def _notes(summary: dict[str, float | None]) -> Iterator[str]:
         )
     if saturated >= 0.01:
         yield f"The input u was at or above full stimulation for {saturated:.0%} of the judged time."
+
+
+def _start_note(failure: Failure | None, samples: dict[str, np.ndarray]) -> Iterator[str]:
+    if failure and failure.reason == CANNOT_START:
+        angle, torque = samples["crank_angle_deg"][-1] % 360, samples["muscle_torque_nm"][-1]
+        yield (
+            f"The crank stopped near {angle:.0f}°, where the muscles gave {torque + 0.0:.2f} N·m: too little against "
+            "the load and the legs' own weight and stiffness. Start elsewhere (simulation.start_angle_deg) or with a "
+            "push (simulation.start_cadence_rpm), lower cycle.load, or add a motor (cycle.motor.torque)."
+        )
