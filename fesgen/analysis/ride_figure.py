@@ -1,4 +1,4 @@
-"""The figure of one ride: cadence, error and stimulation, and for a long ride its last seconds beside them."""
+"""The figure of one ride: cadence, error, stimulation and fitness, and for a long ride its last seconds beside them."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from fesgen.analysis import style
-from fesgen.anatomy import GROUPS, SIDES
+from fesgen.anatomy import CHANNELS, GROUPS, SIDES, group_of, side_of
 
 CLOSE_UP = 3.0  # s
 LONGEST_WITHOUT_CLOSE_UP = 8.0  # s
@@ -22,16 +22,16 @@ def ride_figure(result: Any) -> Figure:
     time = np.asarray(result["time_s"])
     sides = [side for side in SIDES if any(f"{side}_{group}_stimulation" in result.columns for group in GROUPS)]
     close_up = time.size > 0 and time[-1] > LONGEST_WITHOUT_CLOSE_UP
-    figure = style.new_figure(result.ride.name, 11 if close_up else 9, 4.4 + 1.6 * len(sides))
+    labels = _labels(result, sides)
+    figure = style.new_figure(result.ride.name, 11 if close_up else 9, 1.2 + 1.6 * len(labels))
     grid: Any = figure.subplots(
-        2 + len(sides), 1 + close_up, sharex="col", squeeze=False, width_ratios=[3, 2][: 1 + close_up]
+        len(labels), 1 + close_up, sharex="col", squeeze=False, width_ratios=[3, 2][: 1 + close_up]
     )
     _draw_column(grid[:, 0], result, sides, slice(None))
     if close_up:
         first = min(int(np.searchsorted(time, time[-1] - CLOSE_UP)), max(time.size - 2, 0))
         _draw_column(grid[:, 1], result, sides, slice(first, None))
         grid[0, 1].set_title(f"The last {time[-1] - time[first]:.2g} s", loc="left", fontsize="medium")
-    labels = ["Cadence (rpm)", "Position error (°)\ntarget − crank", *(f"Stimulation\n{side} leg" for side in sides)]
     settle = min(result.ride["simulation.settle"], time[-1] if time.size else 0)
     for axes, label in zip(grid[:, 0], labels, strict=True):
         axes.set_ylabel(label)
@@ -46,6 +46,16 @@ def ride_figure(result: Any) -> Figure:
     return figure
 
 
+def _labels(result: Any, sides: list[str]) -> list[str]:
+    error = "reference − encoder" if "stored_error_deg" in result.columns else "target − crank"
+    labels = ["Cadence (rpm)", f"Position error (°)\n{error}", *(f"Stimulation\n{side} leg" for side in sides)]
+    return labels + ["Fitness\n1 is rested"] * bool(_tiring(result))
+
+
+def _tiring(result: Any) -> list[str]:
+    return [channel for channel in CHANNELS if f"{channel}_fitness" in result.columns]
+
+
 def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: slice) -> None:
     def values(name: str) -> np.ndarray:
         recorded = np.asarray(result[name])[rows]
@@ -53,10 +63,13 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
 
     time, cadence = values("time_s"), values("cadence_rpm")
     column[0].plot(*_thinned(time, values("target_cadence_rpm")), color=style.TARGET, linewidth=3, label="target")
+    if "reference_cadence_rpm" in result.columns:
+        reference = _thinned(time, values("reference_cadence_rpm"))
+        column[0].plot(*reference, color=style.TARGET, linewidth=1.4, linestyle="--", label="reference")
     column[0].plot(*_thinned(time, cadence), color=style.MEASURED, linewidth=0.9, label="rider")
     column[1].plot(*_thinned(time, values("position_error_deg")), color=style.MEASURED, linewidth=0.9)
     turns = _turn_starts(time, cadence)
-    for axes, side in zip(column[2:], sides, strict=True):
+    for axes, side in zip(column[2 : 2 + len(sides)], sides, strict=True):
         averaged = turns.size > MOST_TURNS_DRAWN
         for group in GROUPS:
             if (name := f"{side}_{group}_stimulation") in result.columns:
@@ -67,6 +80,11 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
         axes.update_datalim([(0, 0)], updatex=False)
         if axes is not column[2]:
             axes.sharey(column[2])
+    for channel in _tiring(result):
+        colour, dashes = style.GROUP_COLOURS[group_of(channel)], ":" if side_of(channel) == "left" else "-"
+        column[-1].plot(*_thinned(time, values(f"{channel}_fitness")), color=colour, linewidth=1.2, linestyle=dashes)
+        column[-1].set_title("left leg dotted", loc="right", fontsize="small", pad=2)
+        column[-1].update_datalim([(0, 1)], updatex=False)
     for axes in column:
         style.tidy(axes)
         axes.margins(x=0)

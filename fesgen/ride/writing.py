@@ -20,6 +20,7 @@ from fesgen.ride.schema import FORMAT, KEYS, find_key
 
 PREFACE = (
     "# A fesgen ride. A key behind a # is at its default; take the # away to change it.\n"
+    "# A key shown without a value is unset, and needs one when its # goes.\n"
     f"# The tables shown for {CHANNELS[-1]} exist for every channel.\n"
 )
 
@@ -67,9 +68,9 @@ def _shown(value: Any) -> str:
 
 def _remark(key: Key) -> str:
     unit = f"{key.unit}, " if key.unit not in ("", "1") else ""
-    choices = f": {key.expected()}" if key.choices else ""
+    form = f": {key.expected()}" if key.choices or key.form else ""
     derived = f"; default: {key.default.text}" if isinstance(key.default, Derived) else ""
-    return f"  # {unit}{key.doc}{choices}{derived}\n"
+    return f"  # {unit}{key.doc}{form}{derived}\n"
 
 
 def _without_offers(text: str) -> str:

@@ -44,6 +44,17 @@ def test_log_figure_and_summary():
     assert imread("a run é/ride.png").std() > 0.05
 
 
+def test_a_new_ride_file_rides_as_the_default_does():
+    run("init", "mine.toml").succeeded()
+    mine, default = (
+        run("simulate", *ride, "--set", "simulation.duration=60", "--json").succeeded().json
+        for ride in (["mine.toml"], [])
+    )
+    assert mine == default and mine["notes"] == []
+    assert mine["mean_power_w"] == pytest.approx(10, rel=0.01)
+    assert {f"{channel}_pulse_width_us" for channel in CHANNELS} <= set(log("out").dtype.names)
+
+
 def test_a_second_run_replaces_the_first_but_not_a_users_edit():
     shown = run("simulate", "paper", *sets(SHORT)).succeeded().stdout
     assert all(key in shown for key in SUMMARY_KEYS)
@@ -73,6 +84,19 @@ def test_the_figure_draws_the_result():
     columns += [[f"{side}_{group}_stimulation" for group in GROUPS] for side in ("right", "left")]
     assert drawn == [[result[column].tolist() for column in panel] for panel in columns]
     assert png(figure).startswith(b"\x89PNG")
+
+
+def test_the_standard_figure_adds_the_reference_and_the_fitness():
+    values = {"simulation.duration": 4, "rider.left_quadriceps.fatigue_scale": 5}
+    result = fesgen.simulate(fesgen.load("standard").with_values(values))
+    cadence, error, _, _, fitness = result.plot().axes
+    for axes, columns in (
+        (cadence, ["target_cadence_rpm", "reference_cadence_rpm", "cadence_rpm"]),
+        (error, ["stored_error_deg"]),
+        (fitness, [f"{channel}_fitness" for channel in CHANNELS]),
+    ):
+        assert [line.get_ydata().tolist() for line in axes.lines] == [result[name].tolist() for name in columns]
+    assert "reference − encoder" in error.get_ylabel()
 
 
 def test_the_figure_of_a_long_ride_is_thinned_but_keeps_its_extremes():

@@ -59,12 +59,23 @@ def row(key):
     if channel in CHANNELS:
         text = text.replace(f".{channel}.", ".CHANNEL.")
         text = text.replace(f".{last}`", ".MUSCLE`") if last in MUSCLES else text
+    if channel == "windows":
+        text = text.replace(f".{last}`", ".GROUP_deg`")
     return text
+
+
+def overrides(key):
+    """Whether it is one channel's copy of a key for every channel. The page's prose covers those."""
+    table, channel, last = [*key.name.split("."), "", ""][:3]
+    shared = {"rider": f"rider.muscle.{last}", "stimulation": f"stimulation.{last}"}.get(table)
+    return channel in CHANNELS and shared in KEYS
 
 
 def tables():
     sections = {}
     for name, key in KEYS.items():
+        if overrides(key):
+            continue
         title = f"`[{name.partition('.')[0]}]`" if "." in name else "Top level"
         sections.setdefault(title, {})[row(key)] = None  # equal rows of different channels fall together
     return "".join(f"\n### {title}\n\n{HEADER}{''.join(rows)}" for title, rows in sections.items()) + "\n"

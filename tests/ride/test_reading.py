@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import fesgen
 from fesgen.errors import RideError
-from fesgen.ride.key import Derived
 from fesgen.ride.reading import MOST_BYTES, parse_setting
 from fesgen.ride.schema import KEYS
 
@@ -121,12 +120,11 @@ def test_with_values_copies_and_none_restores_the_default():
     assert (ride["rider.height"], ride["target.cadence_rpm"]) == (1.8, 45)
 
 
-def test_every_default_is_inside_its_own_range():
-    ride = fesgen.load("paper")
-    for name, key in KEYS.items():
-        for default in (ride[name] if isinstance(key.default, Derived) else key.default, key.paper):
-            if default is not None:
-                assert key.check(default) == default
+@pytest.mark.parametrize("model", ["standard", "paper"])
+def test_every_default_is_inside_its_own_range(model):
+    for name, default in values(fesgen.Ride({"model": model})).items():
+        if default is not None:
+            assert KEYS[name].check(default) == default
 
 
 @given(height=st.floats(1.2, 2.2), mass=st.floats(25, 200))

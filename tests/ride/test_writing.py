@@ -13,6 +13,7 @@ from fesgen.ride.writing import init
 STORED = Path(__file__).with_name("format1.toml")
 LAYOUTS = {
     "tables": STORED.read_text(encoding="utf-8"),
+    "standard": "[target]\nchanges = [[9, 40]]  # slower\n[controller.windows]\nquadriceps_deg = [300, 40]\n",
     "dotted": "# top\nmodel = 'paper'  # which\ncycle.load = 1  # brake\nrider.thigh.mass = 7\ncycle.damping = 0.1",
     "inline": "# top\nmodel = 'paper'\ncycle = { load = 1 }  # brake\nrider = { thigh = { mass = 7 } }\n",
     "quoted": "model = 'paper'\n'cycle.load' = 1  # brake\n[ target ]  # aim\ncadence_rpm = 40\n",
@@ -28,6 +29,8 @@ CHANGES = st.fixed_dictionaries(
         "rider.thigh.mass": st.floats(1, 20),
         "rider.passive.hip.damping": st.floats(0, 1),
         "rider.channels": st.just(["right_quadriceps"]),
+        "target.changes": st.just([[5, 30], [8.5, 0]]),
+        "controller.windows.gluteals_deg": st.just([10, 120.5]),
         "target.rise_time": st.floats(1, 2),
         "simulation.seed": st.none() | st.integers(0, 99),
     },
