@@ -1,11 +1,34 @@
-"""Synthetic riders whom the controller does not know."""
+"""What the standard controller is tried on: unknown riders, a bench for its blocks, and a recorded crank."""
 
+import copy
+
+import casadi as ca
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+import fesgen
 from fesgen.anatomy import CHANNELS, MUSCLES, group_of, muscles_of
+from fesgen.compiler.sampled import trace
+from fesgen.library.observer import CadenceObserver, Encoder
+from fesgen.modeling import Block, Input, Output
 from fesgen.runtime.batch import Batch
 
 STIMULATED = [name for name, muscle in MUSCLES.items() if muscle.group]
+
+
+def standard(values=None, duration=300.0):
+    return fesgen.load("standard").with_values({"simulation.duration": duration} | (values or {}))
+
+
+def ridden(values=None, duration=300.0, record=()):
+    """The result of a standard ride that must reach its end."""
+    result = fesgen.simulate(standard(values, duration), record=record)
+    assert result.failure is None
+    return result
+
+
+def between(result, column, start, end=np.inf):
+    return result[column][(result["time_s"] >= start) & (result["time_s"] < end)]
 
 
 def told_nothing(ride):
@@ -28,3 +51,51 @@ def run_batch(ride, columns):
     batch = Batch(ride)
     outcomes = batch.run({key: np.asarray(values, dtype=float) for key, values in columns.items()})
     return dict(zip(batch.summary_keys, outcomes.summary.T, strict=True)), outcomes.reasons
+
+
+def on_the_bench(parts, step, *signals):
+    """Calls `step(*parts, *signals)` sample by sample, as a controller would. Gives a row per value that it returns."""
+
+    class Bench(Block):
+        def step(self):
+            for index, value in enumerate(step(*parts, *inputs)):
+                setattr(self, f"output_{index}", value)
+
+    bench = Bench()
+    inputs = [bench.declare(f"input_{index}", Input(unit="1", doc="signal")) for index in range(len(signals))]
+    for index in range(len(step(*map(copy.copy, parts), *inputs))):
+        bench.declare(f"output_{index}", Output(unit="1", doc="answer"))
+    vars(bench).update({f"part_{index}": part for index, part in enumerate(parts)})
+    sampled, values = trace(bench)
+    samples = np.array(np.broadcast_arrays(*signals), dtype=float)
+    memory = [item.start for item in sampled.memories.values()]
+    numbers = [values[name] for name in sampled.parameters]
+    return sampled.step.mapaccum(samples.shape[1])(memory, samples, numbers, ca.DM(0, 1))[1].full()
+
+
+def observed_cadence(time, angle):
+    """What the standard ride's encoder and observer make of a crank angle, in rad/s."""
+    ride = standard()
+    counts = ride["encoder.counts"]
+    parts = (
+        Encoder(counts=counts, zero_deg=0, direction=1),
+        CadenceObserver(bandwidth=ride["controller.observer_bandwidth"]),
+    )
+
+    def step(encoder, observer, count, elapsed):
+        return [observer.update(encoder.read(count)[1], elapsed)]
+
+    return on_the_bench(parts, step, np.floor(angle / (2 * np.pi) * counts) % counts, np.diff(time, prepend=time[0]))[0]
+
+
+def recorded_crank(path):
+    """Time, angle and the gyroscope's rate of an IMU that turns about its y axis. The angle is from the quaternions."""
+    rows = np.genfromtxt(path, delimiter=",", names=True)
+    attitude = Rotation.from_quat(np.column_stack([rows[name] for name in ("qx", "qy", "qz", "qw")]))
+    turned = (attitude[:-1].inv() * attitude[1:]).as_rotvec()[:, 1]
+    return rows["time_s"], np.cumsum([0, *turned]), rows["gyro_y_rad_s"]
+
+
+def observer_error_rpm(time, angle, rate):
+    """Estimate less true rate, after the first half second, in which the observer finds the turning crank."""
+    return (observed_cadence(time, angle) - rate)[time > time[0] + 0.5] * 30 / np.pi
