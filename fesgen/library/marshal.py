@@ -5,6 +5,7 @@ import casadi as ca
 from fesgen.modeling import Assert, Component, Discrete, Input, Parameter, Statements, Update, step_size
 from fesgen.units import RPM
 
+GAIN = 1 * RPM  # a rise of the averaged cadence that counts as gaining (assumption)
 CANNOT_START = "the rider cannot start: the crank does not come round at full effort"
 EXHAUSTED = "the rider is exhausted: the cadence falls short of the target at full effort"
 TOO_WEAK = "the rider is too weak for this load: the cadence falls short of the target at full effort"
@@ -19,21 +20,18 @@ class Marshal(Component):
     fitness = Input(unit="1", doc="of the most tired channel")
     patience = Parameter(unit="s", min=0, doc="how long a rider may fall short")
     smoothed = Discrete(unit="rad/s", doc="cadence, averaged over about a second")
-    trend = Discrete(unit="rad/s", doc="that, averaged again")
+    to_beat = Discrete(unit="rad/s", doc="that, when the rider fell short or last gained")
     smoothed_effort = Discrete(unit="1", doc="effort, averaged over about a second")
     best = Discrete(unit="rad/s", doc="highest averaged cadence so far")
     failing = Discrete(unit="s", doc="time spent falling short")
 
     def equations(self) -> Statements:
-        for average, value in (
-            (self.smoothed, self.cadence),
-            (self.trend, self.smoothed),
-            (self.smoothed_effort, self.effort),
-        ):
+        for average, value in ((self.smoothed, self.cadence), (self.smoothed_effort, self.effort)):
             yield Update(average, average + step_size * (value - average))
-        gaining = self.smoothed - self.trend > 0.2 * RPM
         short = ca.logic_and(self.smoothed < 0.9 * self.reference, self.smoothed_effort > 0.9)
-        yield Update(self.failing, ca.if_else(ca.logic_and(short, ca.logic_not(gaining)), self.failing + step_size, 0))
+        failing = ca.logic_and(short, self.smoothed < self.to_beat + GAIN)
+        yield Update(self.to_beat, ca.if_else(failing, self.to_beat, self.smoothed))
+        yield Update(self.failing, ca.if_else(failing, self.failing + step_size, 0))
         yield Update(self.best, ca.fmax(self.best, self.smoothed))
         coping = self.failing <= self.patience
         yield Assert(ca.logic_or(coping, self.best > 10 * RPM), CANNOT_START)

@@ -9,6 +9,7 @@ import numpy as np
 from fesgen.errors import FesgenError
 from fesgen.ride import rules
 from fesgen.ride.ride import Ride
+from fesgen.ride.schema import find_key
 from fesgen.runtime.engine import Clock, Progress, Riders, Session
 from fesgen.runtime.system import CLOCK_KEYS, SCORECARD, System
 
@@ -67,6 +68,12 @@ class Batch:
     def _numbers(self, columns: Columns, reasons: list[str]) -> tuple[np.ndarray, list[Any]]:
         """Parameters, with a column per rider, and each rider's table."""
         system, count = self.system, len(reasons)
+        for name, numbers in columns.items():
+            key = find_key(name)
+            for rider in np.flatnonzero(
+                ~key.parameter().admits(numbers) | ((key.type is int) & (np.floor(numbers) != numbers))
+            ):
+                reasons[rider] = reasons[rider] or f"{name} is {numbers[rider]:g}. It must be {key.expected()}."
         with np.errstate(all="ignore"):
             lookup = system.ride._lookup(**columns)
             refused = np.zeros(count, dtype=bool)
