@@ -16,7 +16,7 @@ from fesgen.library.sensors import CrankEncoder
 from fesgen.library.settings import Settings, channels, section
 from fesgen.library.signals import Schedule
 from fesgen.library.spasms import Spasms
-from fesgen.modeling import Eq, Input, Output, Statements, connect
+from fesgen.modeling import Eq, Input, Output, Statements, Variable, connect
 from fesgen.modeling.declarations import Expr
 from fesgen.units import RPM
 
@@ -30,6 +30,8 @@ class Plant(Rig):
     # Inputs and variables are wired to the controller's outputs and inputs of the same name.
     reference_cadence_rpm = Input(unit="rpm", doc="the cadence that the controller follows")
     stored_error_deg = Input(unit="deg", doc="the controller's position error")
+    faults = Input(unit="bits", doc="the controller's")
+    enable = Variable(unit="bool", doc="true throughout a simulated ride")
     encoder_count = Output(unit="1", doc="the encoder's reading")
     muscle_torque_nm = Output(unit="N.m", doc="the stimulated muscles' torque on the crank, forward")
 
@@ -63,6 +65,8 @@ class Plant(Rig):
             yield connect(leg.knee.axis, self.jerks[f"{side}_spasm"].shaft)
             yield connect(getattr(self.spasms, side), self.jerks[f"{side}_spasm"].torque)
         yield connect(self.cycle.crank, self.encoder.shaft, self.motor.shaft)
+        yield Eq(self.enable, 1)
+        yield connect(self.faults, self.marshal.faults)
         yield connect(self.encoder_count, self.encoder.count)
         yield connect(self.target_cadence_rpm, self.target.value)
         yield connect(self.position_error_deg, self.stored_error_deg)

@@ -7,18 +7,25 @@ import typer
 
 import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
-from fesgen.cli.report import Report, wrote
+from fesgen.cli.report import Report, Table, wrote
+
+TARGETS = "host, source (C only), cortex-m4f, cortex-m7 or cortex-m0plus."
 
 
 def build(
     ride: RideArgument = DEFAULT_RIDE,
     output: FolderOption = Path("generated"),
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The prefix of every C symbol.")] = "fes",
-    target: Annotated[
-        str, typer.Option("--target", metavar="TARGET", help="host: a library for this computer. source: C only.")
-    ] = "host",
+    target: Annotated[str, typer.Option("--target", metavar="TARGET", help=TARGETS)] = "host",
+    check: Annotated[
+        bool, typer.Option("--check", help="Run the library on the emulated processor, and compare it with the host.")
+    ] = False,
     settings: SetOption = None,
 ) -> Report:
     """Generate the ride's C, and compile it."""
-    built = fesgen.build(load_ride(ride, settings), output, name=name, target=target)
-    return Report({"files": built.files, "notes": built.notes}, [wrote(built.files)], built.notes)
+    built = fesgen.build(load_ride(ride, settings), output, name=name, target=target, check=check)
+    figures = (built.sizes or {}) | (built.check or {})
+    rows = [(key, value) for key, value in figures.items() if isinstance(value, int)]
+    body: list[str | Table] = [Table([target, ""], rows), ""] if rows else []
+    failure = f"The check failed: {figures['problem']}." if figures.get("problem") else None
+    return Report(vars(built), [*body, wrote(built.files)], built.notes, failure)

@@ -15,6 +15,11 @@ from fesgen.compiler.loop import ELAPSED
 from fesgen.compiler.sampled import Sampled
 
 
+def fault_meanings(block: Sampled) -> dict[str, str]:
+    """Empty for a controller without safety checks."""
+    return getattr(block.outputs.get("faults"), "meanings", {})
+
+
 class ControllerCode:
     def __init__(self, block: Sampled, name: str, precision: Precision) -> None:
         interface.check_names(block)
@@ -59,7 +64,7 @@ class ControllerCode:
             input_fields=interface.input_fields(block, real),
             output_fields=interface.output_fields(block, real),
             outputs=outputs,
-            faults=getattr(block.outputs.get("faults"), "meanings", {}),
+            faults=fault_meanings(block),
             **context,
         )
 

@@ -14,6 +14,7 @@ from fesgen.errors import ToolchainError
 SHARED_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 # Without fused multiply-adds, every compiler, processor and lane count rounds alike.
 EXACT = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno")
+HOST_REMEDY = "Check that it works; CC chooses another C compiler, which must take gcc's options."
 
 
 def host_compiler() -> list[str]:
@@ -43,7 +44,7 @@ def identity(compiler: Sequence[str]) -> list[object]:
     return [*compiler, status.st_size, status.st_mtime_ns]
 
 
-def run_tool(command: Sequence[str], folder: Path, timeout: float = 600) -> str:
+def run_tool(command: Sequence[str], folder: Path, timeout: float = 600, remedy: str = HOST_REMEDY) -> str:
     try:
         done = subprocess.run(
             command,
@@ -59,10 +60,7 @@ def run_tool(command: Sequence[str], folder: Path, timeout: float = 600) -> str:
     if done.returncode:
         lines = (done.stderr or done.stdout).strip().splitlines()
         said = "\n".join(line[:200] for line in ([line for line in lines if "error" in line] or lines)[:4])
-        raise ToolchainError(
-            f"{command[0]} failed with status {done.returncode}. Check that it works; CC chooses another C compiler, "
-            f"which must take gcc's options.\n{said}".strip()
-        )
+        raise ToolchainError(f"{command[0]} failed with status {done.returncode}. {remedy}\n{said}".strip())
     return done.stdout
 
 

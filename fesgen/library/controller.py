@@ -1,6 +1,9 @@
 """The controller that can drive a person: it sees an encoder alone, and gives limited pulse widths."""
 
+import casadi as ca
+
 from fesgen.anatomy import CHANNELS
+from fesgen.library.guard import FAULTS, Faults, Guard, every
 from fesgen.library.laws import feedback_law
 from fesgen.library.observer import CadenceObserver, Encoder
 from fesgen.library.patterns import ROWS, pattern
@@ -13,8 +16,10 @@ from fesgen.units import DEG, RPM, TURN
 
 class StandardController(Block):
     elapsed = Input(unit="s", doc="time since the step before; 0 at the first")
-    encoder_count = Input(unit="1", doc="the encoder's reading, from 0 up to encoder.counts; it wraps once per turn")
+    encoder_count = Input(unit="1", doc="the encoder's reading, from 0 to encoder.counts - 1; it wraps once per turn")
     target_cadence_rpm = Input(unit="rpm", doc="the cadence to hold; 0 pauses the stimulation")
+    enable = Input(unit="bool", doc="false switches every channel off until the next init")
+    faults = Faults(unit="bits", doc="0, or the bit of the first fault", meanings=FAULTS)
     estimated_cadence_rpm = Output(unit="rpm", doc="positive when pedalling forward")
     reference_cadence_rpm = Output(unit="rpm", doc="the target after its ramp")
     stored_error_deg = Output(unit="deg", doc="how far the crank is behind the reference, up to the cap")
@@ -28,6 +33,7 @@ class StandardController(Block):
         self.reference = Reference(
             **section(ride, "controller", "ramp_rpm_per_s", "soft_start", "max_effort", "max_position_error_deg")
         )
+        self.guard = Guard.of(ride)
         self.law = feedback_law(ride)
         self.pattern = PeriodicTable(
             ROWS, CHANNELS, doc="Each channel's command at u = 1, from 0 to 1, by crank angle."
@@ -39,15 +45,30 @@ class StandardController(Block):
             self.declare(f"{name}_command", Output(unit="1", doc="what that width is believed to recruit, 0 to 1"))
 
     def step(self) -> None:
-        turns, moved = self.encoder.read(self.encoder_count)
-        cadence = self.observer.update(moved, self.elapsed)
-        tracking = self.reference.track(self.target_cadence_rpm * RPM, cadence, moved, self.elapsed)
-        self.effort = clamp(self.law.effort(tracking), 0, self.reference.most_effort)
+        guard, count, target = self.guard, self.encoder_count, self.target_cadence_rpm
+        guard.require("disabled", self.enable > 0)
+        count = guard.admit(count, every(count >= 0, count < self.encoder.counts), self.encoder.last_count)
+        target = guard.admit(target, every(target >= 0, target <= guard.max_cadence_rpm), 0)
+        elapsed = guard.admit_time(self.elapsed)
+
+        turns, moved = self.encoder.read(count)
+        cadence = self.observer.update(moved, elapsed)
+        count_angle = TURN / self.encoder.counts
+        guard.watch_speed(moved, cadence, count_angle, elapsed)
+        guard.watch_progress(moved, count_angle, elapsed, active=self.reference.most_effort > 0)
+
+        tracking = self.reference.track(target * RPM, cadence, moved, elapsed)
+        wanted = self.law.effort(tracking)
+        guard.watch_law(wanted)
+        self.effort = ca.if_else(guard.sound, clamp(wanted, 0, self.reference.most_effort), 0)
+
         shares = self.pattern.at(turns + cadence * self.phase_lead / TURN)
-        for name, channel in self.channels.items():
-            width = channel.width(shares[name] * self.effort, self.elapsed)
+        widths = {name: channel.width(shares[name] * self.effort, elapsed) for name, channel in self.channels.items()}
+        for name, width in widths.items():
             setattr(self, f"{name}_pulse_width_us", width)
-            setattr(self, f"{name}_command", channel.command(width))
+            setattr(self, f"{name}_command", self.channels[name].command(width))
+        guard.stimulated = sum(widths.values()) > 0
+        self.faults = guard.fault
         self.estimated_cadence_rpm = cadence / RPM
         self.reference_cadence_rpm = tracking.target_cadence / RPM
         self.stored_error_deg = tracking.position_error / DEG

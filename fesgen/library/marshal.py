@@ -1,12 +1,13 @@
-"""Ends a simulated ride that the rider cannot start or cannot keep up."""
+"""Ends a simulated ride that the rider cannot start or cannot keep up, or that the controller has stopped."""
 
 import casadi as ca
 
+from fesgen.library.guard import FAULT_BITS, FAULTS, fault_text
 from fesgen.modeling import Assert, Component, Discrete, Input, Parameter, Statements, Update, step_size
 from fesgen.units import RPM
 
 GAIN = 1 * RPM  # a rise of the averaged cadence that counts as gaining (assumption)
-CANNOT_START = "the rider cannot start: the crank does not come round at full effort"
+CANNOT_START = "the rider cannot start: the crank does not come round under stimulation"
 EXHAUSTED = "the rider is exhausted: the cadence falls short of the target at full effort"
 TOO_WEAK = "the rider is too weak for this load: the cadence falls short of the target at full effort"
 
@@ -18,6 +19,7 @@ class Marshal(Component):
     reference = Input(unit="rad/s", doc="the cadence that is expected of the rider")
     effort = Input(unit="1", doc="the controller's u, as a share of its limit")
     fitness = Input(unit="1", doc="of the most tired channel")
+    faults = Input(unit="bits", doc="the controller's")
     patience = Parameter(unit="s", min=0, doc="how long a rider may fall short")
     smoothed = Discrete(unit="rad/s", doc="cadence, averaged over about a second")
     to_beat = Discrete(unit="rad/s", doc="that, when the rider fell short or last gained")
@@ -34,6 +36,13 @@ class Marshal(Component):
         yield Update(self.failing, ca.if_else(failing, self.failing + step_size, 0))
         yield Update(self.best, ca.fmax(self.best, self.smoothed))
         coping = self.failing <= self.patience
-        yield Assert(ca.logic_or(coping, self.best > 10 * RPM), CANNOT_START)
-        yield Assert(ca.logic_or(coping, self.fitness > 0.8), EXHAUSTED)
+        started = ca.logic_and(ca.logic_or(coping, self.best > 10 * RPM), self.faults != FAULT_BITS["no_start"])
+        yield Assert(started, CANNOT_START)
+        rested = self.fitness > 0.8
+        yield Assert(ca.logic_or(coping, rested), EXHAUSTED)
+        yield Assert(
+            ca.logic_or(self.faults != FAULT_BITS["stall"], rested), f"the rider is exhausted: {FAULTS['stall']}"
+        )
         yield Assert(coping, TOO_WEAK)
+        for name in FAULTS:
+            yield Assert(self.faults != FAULT_BITS[name], fault_text(name))

@@ -17,7 +17,10 @@ class Encoder(Block):
     has_read = Memory(unit="1", doc="0 until the first reading")
 
     def requirements(self) -> list[tuple[Expr, str]]:
-        return [(ca.fabs(self.direction) == 1, "direction must be 1 or -1")]
+        return [
+            (ca.fabs(self.direction) == 1, "direction must be 1 or -1"),
+            (ca.floor(self.counts) == self.counts, "counts must be whole"),
+        ]
 
     def read(self, count: Expr) -> tuple[Expr, Expr]:
         """The crank angle in turns, and how far it moved since the last reading, the shorter way round, in rad."""

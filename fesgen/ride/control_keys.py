@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from fesgen.anatomy import CHANNELS, GROUPS, MUSCLES, group_of, muscles_of, side_of
+from fesgen.library.guard import LIMITS, Guard
 from fesgen.library.pulses import WIDEST_US
 from fesgen.ride.key import Derived, Key, same_as
 
@@ -102,6 +103,13 @@ def belief_keys() -> Iterator[Key]:
             yield Key(f"controller.{channel}.{name}", same_as(f"rider.{channel}.{name}"), "us", doc, 0, WIDEST_US)
 
 
+def safety_keys() -> Iterator[Key]:
+    interval = Derived("5 × `controller.period`, up to 0.25", lambda v: np.minimum(5 * v["controller.period"], 0.25))
+    for name, default in zip(LIMITS, (100.0, interval, 5.0, 30.0, 180.0, 8.0, 2.0), strict=True):
+        limit = vars(Guard)[name]
+        yield Key(f"safety.{name}", default, limit.unit, limit.doc, limit.min, limit.max)
+
+
 def simulation_keys() -> Iterator[Key]:
     yield Key("simulation.duration", 300.0, "s", "length of the ride", 1e-6, 86400, paper=60.0)
     yield Key("simulation.step", 0.001, "s", "step of the Runge-Kutta integration", 1e-7, 0.1, paper=0.0002)
@@ -114,6 +122,8 @@ def simulation_keys() -> Iterator[Key]:
     yield Key("simulation.record_interval", interval, "s", "time between recorded samples, in whole steps", 0, 86400)
     patience = "a rider who falls short at full effort for this long has failed"
     yield Key("simulation.patience", 3.0, "s", patience, 0, 86400)
+    precision = "of the controller; single runs the firmware's own C"
+    yield Key("simulation.precision", "double", "", precision, type=Literal["double", "single"])
     yield Key("simulation.seed", 0, "1", "seed of everything random", 0, 2**31 - 1, type=int)
     yield Key("simulation.start_angle_deg", 0.0, "deg", "crank angle at time 0", -720, 720)
     yield Key("simulation.start_cadence_rpm", 0.0, "rpm", "cadence at time 0", -200, 200)

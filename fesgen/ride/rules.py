@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
@@ -39,6 +39,7 @@ def findings(values: Lookup) -> Iterator[Finding]:
     yield values["encoder.direction"] == 0, lambda: "encoder.direction is 0. It must be 1 or -1."
     if values.defaults == "standard":
         yield from _muscles(values)
+        yield from _safety(values)
     legs = SIDES[: values["rider.legs"]]
     yield (
         not any(side_of(name) in legs for name in values["rider.channels"]),
@@ -79,6 +80,18 @@ def _muscles(values: Lookup) -> Iterator[Finding]:
     yield (
         values["rider.spasms.per_minute"] * values["rider.spasms.duration"] > 60,
         lambda: "The spasms would overlap. Lower rider.spasms.per_minute or rider.spasms.duration.",
+    )
+
+
+def _safety(values: Lookup) -> Iterator[Finding]:
+    fastest = reduce(np.maximum, (rpm for _, rpm in values["target.changes"]), values["target.cadence_rpm"])
+    yield (
+        fastest >= values["safety.max_cadence_rpm"],
+        lambda: f"A target of {fastest:g} rpm is over-speed. Lower it, or raise safety.max_cadence_rpm.",
+    )
+    yield (
+        values["safety.max_interval"] <= values["controller.period"],
+        lambda: "safety.max_interval must be longer than controller.period, or every step misses its deadline.",
     )
 
 

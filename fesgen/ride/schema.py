@@ -29,6 +29,7 @@ KEYS: dict[str, Key] = {
         control_keys.controller_keys(),
         control_keys.allocation_keys(),
         control_keys.belief_keys(),
+        control_keys.safety_keys(),
         control_keys.simulation_keys(),
     )
 }

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fesgen.errors import FesgenError
+from fesgen.errors import FesgenError, RideError
 from fesgen.ride import rules
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import find_key
@@ -27,6 +27,8 @@ class Outcomes:
 
 class Batch:
     def __init__(self, ride: Ride) -> None:
+        if ride["simulation.precision"] == "single":
+            raise RideError('Many riders at once run in double precision only. Set simulation.precision to "double".')
         self.system = System(ride)
         self.engine = self.system.simulator().engine(vectorised=True)
         self.summary_keys = [name.removeprefix(SCORECARD) for name in self.engine.loop.summary]
@@ -70,10 +72,10 @@ class Batch:
         system, count = self.system, len(reasons)
         for name, numbers in columns.items():
             key = find_key(name)
-            for rider in np.flatnonzero(
+            for wrong in np.flatnonzero(
                 ~key.parameter().admits(numbers) | ((key.type is int) & (np.floor(numbers) != numbers))
             ):
-                reasons[rider] = reasons[rider] or f"{name} is {numbers[rider]:g}. It must be {key.expected()}."
+                reasons[wrong] = reasons[wrong] or f"{name} is {numbers[wrong]:g}. It must be {key.expected()}."
         with np.errstate(all="ignore"):
             lookup = system.ride._lookup(**columns)
             refused = np.zeros(count, dtype=bool)

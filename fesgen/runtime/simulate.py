@@ -10,6 +10,7 @@ from fesgen.library.marshal import CANNOT_START
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
 from fesgen.runtime.engine import Failure, Progress, Session
+from fesgen.runtime.firmware import Firmware
 from fesgen.runtime.result import Result
 from fesgen.runtime.system import SCORECARD, System
 
@@ -23,7 +24,10 @@ def simulate(ride: Ride | str | Path, *, record: Sequence[str] = (), progress: P
 def open_session(system: System, record: Sequence[str] = ()) -> Session:
     _ = system.parameters, system.table  # refuse bad numbers before anything is compiled
     simulator = system.simulator(record)
-    return Session(simulator.engine(), system.riders(simulator.loop.model), system.clock())
+    session = Session(simulator.engine(), system.riders(simulator.loop.model), system.clock())
+    if system.lookup["simulation.precision"] == "single":
+        Firmware(system).drive(session)
+    return session
 
 
 def result_of(system: System, session: Session, progress: Progress | None = None) -> Result:

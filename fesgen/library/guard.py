@@ -1,0 +1,129 @@
+"""The safety checks inside the controller's step. The first fault is kept until the controller starts afresh."""
+
+import math
+from dataclasses import dataclass
+from functools import reduce
+
+import casadi as ca
+
+from fesgen.library.settings import Values, section
+from fesgen.modeling import Block, Memory, Output, Parameter
+from fesgen.modeling.declarations import Expr
+from fesgen.units import DEG, RPM
+
+# The order fixes each fault's bit in the C header, so new ones go at the end.
+FAULTS = {
+    "disabled": "enable was false",
+    "bad_input": "the encoder's reading or the target was not a finite number in its range",
+    "clock": "the time stood still or ran backwards",
+    "deadline": "a step came later than max_interval",
+    "encoder_jump": "the encoder moved further than a crank can",
+    "over_speed": "the cadence passed max_cadence_rpm",
+    "encoder_frozen": "the encoder stopped more abruptly than a crank can",
+    "back_pedal": "the crank kept turning backwards",
+    "no_start": "the crank did not start under stimulation",
+    "stall": "the crank stalled under stimulation",
+    "computation": "the feedback law gave no finite number",
+}
+FAULT_BITS = {name: 1 << index for index, name in enumerate(FAULTS)}
+LIMITS = ("max_cadence_rpm", "max_interval", "jump_deg", "frozen_deg", "back_pedal_deg", "start_time", "stall_time")
+
+# All assumptions.
+PACE_TIME = 0.1  # s over which the cadence is averaged, so that one coarse count trips nothing
+TURNING = 15 * RPM  # a crank that is faster than this cannot stop between two counts
+CREEPING = 2 * RPM
+PROGRESS = 20 * DEG  # a crank that gains less than this has stalled
+STARTED = 180 * DEG
+
+
+@dataclass(eq=False, kw_only=True)
+class Faults(Output):
+    """An output whose bits become named constants in the C header."""
+
+    meanings: dict[str, str]
+
+
+def fault_text(name: str) -> str:
+    return f"the controller stopped the stimulation with the fault {name}: {FAULTS[name]}"
+
+
+def every(*conditions: Expr) -> Expr:
+    return reduce(ca.logic_and, conditions)
+
+
+class Guard(Block):
+    """Every test says what is sound, so that NaN, which fails any comparison, is a fault."""
+
+    max_cadence_rpm = Parameter(unit="rpm", min=10, max=300, doc="faster than this, either way, is over-speed")
+    max_interval = Parameter(unit="s", min=1e-6, max=0.5, doc="the longest time between two steps")
+    jump_deg = Parameter(unit="deg", min=0, max=90, doc="allowed in a step, beyond twice the greatest cadence")
+    frozen_deg = Parameter(unit="deg", min=1, max=360, doc="travel that a turning crank's encoder may miss")
+    back_pedal_deg = Parameter(unit="deg", min=1, max=720, doc="the furthest that the crank may go back")
+    start_time = Parameter(unit="s", min=0.1, max=30, doc="stimulation without progress, in the first half turn")
+    stall_time = Parameter(unit="s", min=0.1, max=30, doc="stimulation without progress, after that")
+    fault = Memory(unit="1", doc="the bit of the first fault")
+    has_stepped = Memory(unit="1", doc="0 until the first step")
+    pace = Memory(unit="rad/s", doc="averaged cadence")
+    last_pace = Memory(unit="rad/s", doc="that, when the reading last changed")
+    missed = Memory(unit="rad", doc="travel at that pace since then")
+    gained = Memory(unit="rad", doc="angle since the last progress")
+    lost = Memory(unit="rad", doc="angle behind the furthest that was reached")
+    travelled = Memory(unit="rad", doc="angle since the start, counted up to half a turn")
+    stuck = Memory(unit="s", doc="time under stimulation since the last progress")
+    stimulated = Memory(unit="1", doc="whether any channel was on after the step before")
+
+    @classmethod
+    def of(cls, ride: Values) -> "Guard":
+        return cls(**section(ride, "safety", *LIMITS))
+
+    def requirements(self) -> list[tuple[Expr, str]]:
+        turns = self.max_cadence_rpm / 60 * self.max_interval
+        return [(turns < 0.5, "max_interval must be shorter than half a turn at max_cadence_rpm")]
+
+    @property
+    def sound(self) -> Expr:
+        return self.fault == 0
+
+    def require(self, fault: str, condition: Expr) -> None:
+        self.fault = ca.if_else(ca.logic_or(self.fault > 0, condition), self.fault, FAULT_BITS[fault])
+
+    def admit(self, value: Expr, condition: Expr, otherwise: Expr) -> Expr:
+        """An input that is safe to compute with."""
+        self.require("bad_input", condition)
+        return ca.if_else(condition, value, otherwise)
+
+    def admit_time(self, elapsed: Expr) -> Expr:
+        self.require("clock", ca.logic_or(elapsed > 0, ca.logic_not(self.has_stepped)))
+        self.require("deadline", elapsed <= self.max_interval)
+        self.has_stepped = 1
+        return ca.fmin(ca.fmax(elapsed, 0), self.max_interval)
+
+    def watch_speed(self, moved: Expr, cadence: Expr, count_angle: Expr, elapsed: Expr) -> None:
+        fastest = self.max_cadence_rpm * RPM
+        self.require("encoder_jump", ca.fabs(moved) <= 2 * (fastest * elapsed + count_angle) + self.jump_deg * DEG)
+        self.pace += (cadence - self.pace) * elapsed / (PACE_TIME + elapsed)
+        self.require("over_speed", ca.fabs(self.pace) <= fastest)
+
+    def watch_progress(self, moved: Expr, count_angle: Expr, elapsed: Expr, active: Expr) -> None:
+        """While the ride is paused, the crank may stop or go backwards."""
+        self.last_pace = ca.if_else(moved == 0, self.last_pace, ca.fabs(self.pace))
+        unseen = every(active, moved == 0, self.last_pace > TURNING)
+        self.missed = ca.if_else(unseen, self.missed + self.last_pace * elapsed, 0)
+        self.require("encoder_frozen", self.missed <= self.frozen_deg * DEG + 2 * count_angle)
+
+        self.lost = ca.if_else(active, ca.fmax(self.lost - moved, 0), 0)
+        self.require("back_pedal", self.lost <= self.back_pedal_deg * DEG)
+
+        waiting = every(active, self.gained + moved < PROGRESS)
+        self.gained = ca.if_else(waiting, self.gained + moved, 0)
+        self.stuck = ca.if_else(waiting, self.stuck + self.stimulated * elapsed, 0)
+        started = self.travelled >= STARTED
+        self.travelled = ca.if_else(active, ca.if_else(started, self.travelled, self.travelled + moved), 0)
+        in_time = self.stuck <= ca.if_else(started, self.stall_time, self.start_time)
+        backing = every(self.pace < -CREEPING, self.lost > PROGRESS)
+        self.require("back_pedal", ca.logic_or(in_time, ca.logic_not(backing)))
+        self.require("no_start", ca.logic_or(in_time, started))
+        self.require("stall", in_time)
+
+    def watch_law(self, effort: Expr) -> None:
+        self.require("computation", ca.fabs(effort) < math.inf)
