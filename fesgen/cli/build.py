@@ -25,7 +25,9 @@ def build(
     """Generate the ride's C, and compile it."""
     built = fesgen.build(load_ride(ride, settings), output, name=name, target=target, check=check)
     figures = (built.sizes or {}) | (built.check or {})
-    rows = [(key, value) for key, value in figures.items() if isinstance(value, int)]
+    rows = [(key, value) for key, value in figures.items() if type(value) is int]
     body: list[str | Table] = [Table([target, ""], rows), ""] if rows else []
+    if figures.get("passed"):
+        body.append("The check passed.")
     failure = f"The check failed: {figures['problem']}." if figures.get("problem") else None
     return Report(vars(built), [*body, wrote(built.files)], built.notes, failure)

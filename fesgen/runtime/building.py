@@ -23,6 +23,7 @@ from fesgen.runtime.engine import history_length
 from fesgen.runtime.system import System
 
 TARGETS = ("host", "source", *cortex.PROCESSORS)
+CMAKE_RESERVED = ("all", "clean", "edit_cache", "help", "install", "preinstall", "rebuild_cache", "test")
 IDEALISED = "This controller is idealised: it has no limits and no safety checks. Never connect it to a person."
 
 
@@ -41,6 +42,8 @@ def build(
 ) -> Build:
     """Write the controller's C, and compile it for the target. For the host, the simulator comes with it."""
     check_name(name)
+    if name in CMAKE_RESERVED:
+        raise FesgenError(f"The name {name!r} is one of CMake's own targets. Choose another.")
     output, system = OutputFolder(folder, f"build {name}"), System(as_ride(ride))
     guarded = bool(fault_meanings(system.controller))
     _check_request(system, target, guarded, check)

@@ -10,11 +10,11 @@ static uint32_t board_time_us(void) { return clock_us; }
 static bool board_switch_is_on(void) { return true; }
 static void board_set_pulse_width(int channel, uint16_t width_us) { stimulator[channel] = width_us; }
 
-/* A synthetic crank at 30 rpm. */
+/* A synthetic crank at 6 rpm, which is below any limit on the cadence. */
 static float board_encoder_count(void)
 {
     const uint32_t counts = (uint32_t)fes_default_params.encoder.counts;
-    const uint32_t count = (uint32_t)((float)clock_us / 2e6f * (float)counts) % counts;
+    const uint32_t count = (uint32_t)((float)clock_us / 1e7f * (float)counts) % counts;
     return (float)(fes_default_params.encoder.direction > 0 ? count : counts - 1 - count);
 }
 
