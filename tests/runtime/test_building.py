@@ -1,4 +1,7 @@
-"""`fesgen build` for the host, used as a C programmer would."""
+"""`fesgen build` used as a C programmer would."""
+
+import hashlib
+import json
 
 import pytest
 from support.c import STRICT, call, numbers_from
@@ -85,7 +88,7 @@ def test_output_is_the_same_from_another_process_and_cache(built, tmp_path):
     assert [path for path in files if (built / path).read_text() != (tmp_path / "again" / path).read_text()] == []
 
 
-@pytest.mark.parametrize("name", ["2fast", "my-bike", "", "vélo", "int", "math", "a b", "x;y", "../up"])
+@pytest.mark.parametrize("name", ["2fast", "my-bike", "", "vélo", "int", "math", "a b", "x;y", "../up", "all"])
 def test_a_name_that_c_cannot_take_is_refused(name, tmp_path):
     run("build", "paper", "--name", name, "-o", tmp_path).refused("The name")
     assert not list(tmp_path.iterdir())
@@ -103,3 +106,35 @@ def test_an_edited_file_is_never_overwritten(tmp_path):
     (tmp_path / "src" / "fes.c").write_text("mine")
     run(*arguments).refused("fes.c")
     assert (tmp_path / "src" / "fes.c").read_text() == "mine"
+
+
+@pytest.mark.parametrize("target", ["source", "cortex-m4f"])
+def test_the_manifest_holds_the_hash_of_every_other_file(target, tmp_path):
+    if target != "source":
+        require("arm-none-eabi-gcc")
+    files = fesgen.build("standard", tmp_path, target=target).files
+    hashes = {path.relative_to(tmp_path).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
+    del hashes["manifest.json"]
+    assert json.loads((tmp_path / "manifest.json").read_text())["sha256"] == hashes
+
+
+def test_source_needs_no_compiler(tmp_path):
+    env = {"PATH": str(tmp_path), "CC": "no-such-compiler", "FESGEN_CACHE": str(tmp_path / "cache")}
+    run_process("build", "--target", "source", "-o", tmp_path / "out", env=env).succeeded()
+    assert (tmp_path / "out" / "src" / "fes.c").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "phrase"),
+    [
+        ("--target cortex-m4f", "apt install gcc-arm-none-eabi libnewlib-arm-none-eabi"),
+        ("--target cortex-m4f --check", "apt install qemu-system-arm"),
+        ("--target cortex-m4", "cortex-m4f"),
+        ("--target source --check", "emulated processor"),
+        ("paper --target cortex-m7", "no safety checks"),
+    ],
+)
+def test_what_cannot_be_built_is_refused_with_a_remedy(arguments, phrase, tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    run("build", *arguments.split(), "-o", tmp_path).refused(phrase)
+    assert not list(tmp_path.iterdir())
