@@ -114,8 +114,10 @@ class Guard(Block):
         self.lost = ca.if_else(active, ca.fmax(self.lost - moved, 0), 0)
         self.require("back_pedal", self.lost <= self.back_pedal_deg * DEG)
 
-        waiting = every(active, self.gained + moved < PROGRESS)
-        self.gained = ca.if_else(waiting, self.gained + moved, 0)
+        # Only progress clears the time, or a target that flickers to 0 would stimulate a blocked leg for ever.
+        gained = ca.if_else(active, self.gained + moved, ca.fmax(self.gained + moved, 0))
+        waiting = gained < PROGRESS
+        self.gained = ca.if_else(waiting, gained, 0)
         self.stuck = ca.if_else(waiting, self.stuck + self.stimulated * elapsed, 0)
         started = self.travelled >= STARTED
         self.travelled = ca.if_else(active, ca.if_else(started, self.travelled, self.travelled + moved), 0)

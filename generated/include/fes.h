@@ -12,7 +12,7 @@ extern "C" {
 #endif
 
 /* Changes with the equations and the layout of the parameters, but not with their values. */
-#define FES_MODEL_HASH "47b32cdf3345af92"
+#define FES_MODEL_HASH "af0c54793d2eab85"
 
 typedef enum {
     FES_OK = 0,
