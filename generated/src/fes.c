@@ -174,7 +174,10 @@ fes_status fes_init(fes_state *state, const fes_params *params)
 fes_status fes_step(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
 {
     if (out) memset(out, 0, sizeof *out);
-    if (!state || !params || !in || !out) return FES_NULL_POINTER;
+    if (!state || !params || !in || !out) {
+        if (state) state->phase = 0;
+        return FES_NULL_POINTER;
+    }
     if (state->phase != PHASE_READY && state->phase != PHASE_RUNNING) return FES_NOT_INITIALISED;
 
     /* Unsigned subtraction survives the clock's wrap. More than half its range is a step backwards. */
