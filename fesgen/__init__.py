@@ -4,6 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fesgen.analysis.animation import animate
+    from fesgen.analysis.comparison import compare
+    from fesgen.analysis.forces_figure import plot_forces
+    from fesgen.analysis.pattern_figure import plot_pattern
+    from fesgen.analysis.stability import stability
     from fesgen.compiler.model import Model
     from fesgen.errors import FesgenError
     from fesgen.ride.reading import load
@@ -23,13 +28,18 @@ __all__ = [
     "Model",
     "Result",
     "Ride",
+    "animate",
     "build",
+    "compare",
     "compile_model",
     "inspect",
     "integrate",
     "load",
     "load_model",
+    "plot_forces",
+    "plot_pattern",
     "simulate",
+    "stability",
 ]
 
 # Loaded on first use, so that a command pays only for what it needs.
@@ -38,13 +48,18 @@ _HOMES = {
     "Model": "compiler.model",
     "Result": "runtime.result",
     "Ride": "ride.ride",
+    "animate": "analysis.animation",
     "build": "runtime.building",
+    "compare": "analysis.comparison",
     "compile_model": "runtime.system",
     "inspect": "runtime.inspection",
     "integrate": "runtime.integrate",
     "load": "ride.reading",
     "load_model": "ride.scripts",
+    "plot_forces": "analysis.forces_figure",
+    "plot_pattern": "analysis.pattern_figure",
     "simulate": "runtime.simulate",
+    "stability": "analysis.stability",
 }
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from fesgen.cli import build, init, inspect, simulate
+from fesgen.cli import build, compare, init, inspect, plot, simulate, stability
 from fesgen.cli.dispatch import dispatch
 from fesgen.cli.report import Report
 
@@ -12,6 +12,9 @@ COMMANDS: list[Callable[..., Report]] = [
     inspect.inspect,
     build.build,
     simulate.simulate,
+    plot.plot,
+    stability.stability,
+    compare.compare,
 ]
 
 

@@ -1,0 +1,31 @@
+"""`fesgen compare`."""
+
+import fesgen
+from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride
+from fesgen.cli.progress import progress_bar
+from fesgen.cli.report import Report, Table
+
+COLUMNS = {
+    "cadence_error_rms_rpm": ("error\nrpm RMS", 2),
+    "cadence_error_mean_rpm": ("mean error\nrpm", 2),
+    "mean_power_w": ("power\nW", 1),
+    "force_direction_efficiency": ("direction\nefficiency", 3),
+    "stimulation_dose": ("stimulation\ndose", 3),
+    "final_fitness": ("final\nfitness", 3),
+}
+
+
+def compare(ride: RideArgument = DEFAULT_RIDE, settings: SetOption = None) -> Report:
+    """Ride with each allocation and law, side by side."""
+    with progress_bar("Comparing") as advance:
+        found = fesgen.compare(load_ride(ride, settings), progress=advance)
+    rows = [
+        [
+            f"{row['allocation']}, {row['controller']}",
+            *("-" if row[key] is None else f"{row[key]:z.{digits}f}" for key, (_, digits) in COLUMNS.items()),
+        ]
+        for row in found["rows"]
+    ]
+    table = Table(["allocation,\nlaw", *(title for title, _ in COLUMNS.values())], rows)
+    failure = "No allocation and law could ride this." if all(row["failure"] for row in found["rows"]) else None
+    return Report(found, [table], found["notes"], failure)
