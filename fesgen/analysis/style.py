@@ -3,9 +3,14 @@
 import io
 import textwrap
 import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.patches import Patch
 
 # From the Okabe-Ito palette, whose colours stay distinct in the common kinds of colour blindness.
 GROUP_COLOURS = {"gluteals": "#E69F00", "hamstrings": "#009E73", "gastrocnemius": "#CC79A7", "quadriceps": "#0072B2"}
@@ -14,6 +19,7 @@ MEASURED = "#222222"
 TARGET = "#56B4E9"
 SHADE = "#F0F0F0"
 GRID = "#DDDDDD"
+FAINT = "#777777"
 DOTS_PER_INCH = 130
 
 
@@ -33,9 +39,26 @@ def tidy(axes: Axes) -> None:
     axes.ticklabel_format(useOffset=False)  # 50.01 rpm, not 0.01 + 5e1
 
 
+@contextmanager
+def any_script() -> Iterator[None]:
+    """A title may be in a script that the font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
 def png(figure: Figure) -> bytes:
     file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a title in a script that the font lacks
+    with any_script():
         figure.savefig(file, format="png", dpi=DOTS_PER_INCH)
     return file.getvalue()
+
+
+def legend_below(figure: Figure, handles: Sequence[Artist], columns: int, title: str = "") -> None:
+    legend = figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    legend.set_title(title, FontProperties(size=9))
+    legend.get_title().set_multialignment("center")
+
+
+def group_patches() -> list[Artist]:
+    return [Patch(color=colour, label=group) for group, colour in GROUP_COLOURS.items()]

@@ -1,6 +1,9 @@
 """`fesgen simulate`."""
 
 from pathlib import Path
+from typing import Annotated
+
+import typer
 
 import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
@@ -8,16 +11,19 @@ from fesgen.cli.progress import progress_bar
 from fesgen.cli.report import Report, Table, json_text, wrote
 from fesgen.files import OutputFolder
 
-LOG, FIGURE, SUMMARY = "ride.csv", "ride.png", "summary.json"
+LOG, FIGURE, SUMMARY, REPORT = "ride.csv", "ride.png", "summary.json", "report.html"
 
 
 def simulate(
-    ride: RideArgument = DEFAULT_RIDE, output: FolderOption = Path("out"), settings: SetOption = None
+    ride: RideArgument = DEFAULT_RIDE,
+    output: FolderOption = Path("out"),
+    settings: SetOption = None,
+    report: Annotated[bool, typer.Option("--report", help="Also write report.html, which opens offline.")] = False,
 ) -> Report:
     """Simulate a ride; write its log, figure and summary."""
     loaded = load_ride(ride, settings)
     folder = OutputFolder(output, "simulate")
-    folder.check([LOG, FIGURE, SUMMARY])
+    folder.check([LOG, FIGURE, SUMMARY] + [REPORT] * report)
     with progress_bar("Simulating") as advance:
         result = fesgen.simulate(loaded, progress=advance)
 
@@ -29,7 +35,10 @@ def simulate(
         "failure": None if failure is None else {"time_s": failure.time_s, "reason": failure.reason},
         "notes": result.notes,
     }
-    files = folder.write({LOG: result.csv(), FIGURE: png(result.plot()), SUMMARY: f"{json_text(summary)}\n".encode()})
+    contents = {LOG: result.csv(), FIGURE: png(result.plot()), SUMMARY: f"{json_text(summary)}\n".encode()}
+    if report:
+        contents[REPORT] = result.report().encode()
+    files = folder.write(contents)
     judged = f"from {loaded['simulation.settle']:g} s to {loaded['simulation.duration']:g} s"
     table = Table([loaded.name, judged if failure is None else "until the failure"], result.summary.items())
     return Report(

@@ -1,0 +1,40 @@
+"""`fesgen plot`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fesgen
+from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
+from fesgen.cli.progress import progress_bar
+from fesgen.cli.report import Report, wrote
+from fesgen.files import OutputFolder
+
+PATTERN, FORCES, ANIMATION = "pattern.png", "forces.png", "ride.gif"
+
+
+def plot(
+    ride: RideArgument = DEFAULT_RIDE,
+    output: FolderOption = Path("out"),
+    crank_angle_deg: Annotated[
+        float, typer.Option("--crank-angle-deg", metavar="A", help="For forces.png; 0 has the right pedal at the top.")
+    ] = 90.0,
+    settings: SetOption = None,
+) -> Report:
+    """Draw the pattern, the pedal forces and an animation."""
+    loaded = load_ride(ride, settings)
+    folder = OutputFolder(output, "plot")
+    folder.check([PATTERN, FORCES, ANIMATION])
+
+    from fesgen.analysis.animation import gif
+    from fesgen.analysis.style import png
+
+    forces = png(fesgen.plot_forces(loaded, crank_angle_deg))
+    pattern = png(fesgen.plot_pattern(loaded))
+    with progress_bar("Simulating") as advance:
+        result = fesgen.simulate(loaded, progress=advance)
+    files = folder.write({PATTERN: pattern, FORCES: forces, ANIMATION: gif(result)})
+    failure = result.failure
+    data = {"failure": failure and {"time_s": failure.time_s, "reason": failure.reason}, "notes": result.notes}
+    return Report(data | {"files": files}, [wrote(files)], result.notes, None if failure is None else str(failure))
