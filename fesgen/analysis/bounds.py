@@ -8,10 +8,11 @@ import numpy as np
 from scipy.integrate import solve_ivp
 
 from fesgen.analysis.error_dynamics import ErrorDynamics
-from fesgen.units import TURN
+from fesgen.units import RPM, TURN
 
 TIMES = 40_000
 ANGLES = 7200
+CADENCES = 9  # from the start's to the target's
 RHO_TIMES = 2000  # the times at which errors are tried: half spread evenly, half where N is steepest
 LONGEST_HORIZON = 120.0  # s, unless the target needs longer to settle and go round
 NEGLIGIBLE_RADIUS = 1e-6  # below this, rho is the gradient's length, and differences would be rounding
@@ -21,7 +22,8 @@ WIDEST_RADIUS = 10.0  # the region of attraction is sought no further
 class Bounds:
     def __init__(self, dynamics: ErrorDynamics) -> None:
         self.dynamics, ride = dynamics, dynamics.system.ride
-        turn = 60 / max(ride["target.cadence_rpm"], 0.1)
+        final_rpm = ride["target.cadence_rpm"]
+        turn = 60 / max(final_rpm, 0.1) if final_rpm else 0
         self.horizon = max(min(ride["simulation.duration"], LONGEST_HORIZON), 8 * ride["target.rise_time"] + 2 * turn)
         # Steps of the golden ratio never fall in step with the crank. More go to the start, which bends most.
         spread = np.arange(TIMES) * (math.sqrt(5) - 1) / 2 % 1
@@ -36,7 +38,13 @@ class Bounds:
             atol=1e-12,
         ).sol
         self.s_d, self.n_d, self.n_d_rate = self.desired(self.times)
-        self.crank = dynamics.round_the_crank(np.arange(ANGLES) * TURN / ANGLES, TURN / turn)
+        angles = np.arange(ANGLES) * TURN / ANGLES
+        self.crank = dynamics.round_the_crank(angles, final_rpm * RPM)
+        # With a phase lead, Omega_chi changes with the cadence on the way to the target.
+        on_the_way = np.linspace(ride["simulation.start_cadence_rpm"], final_rpm, CADENCES)[:-1]
+        earlier = [dynamics.round_the_crank(angles, rpm * RPM) for rpm in on_the_way if ride["controller.phase_lead"]]
+        for name in ("M", "omega_chi"):
+            self.crank[name] = np.vstack([terms[name] for terms in (self.crank, *earlier)])
 
     def desired(self, times: np.ndarray) -> np.ndarray:
         return self.dynamics.desired(times[None, :], self._states(times)).full()
@@ -70,16 +78,20 @@ class Rho:
         self._steepest = gradients[:, chosen] / steepness[chosen]
 
     def __call__(self, radius: float) -> float:
-        """Tried along the steepest direction, the axes and seeded random directions; and near 0, where it is exact."""
+        """Tried along the steepest direction, the axes and seeded random directions, inside the ball, and near 0."""
         if radius < NEGLIGIBLE_RADIUS:
             return self.at_zero
         count = self._steepest.shape[1]
-        scattered = np.random.default_rng(0).normal(size=(3, count))
-        directions = [self._steepest, scattered / np.linalg.norm(scattered, axis=0), *np.eye(3)[:, :, None]]
+        random = np.random.default_rng(0)
+        scattered = random.normal(size=(3, count))
+        scattered /= np.linalg.norm(scattered, axis=0)
+        inside = self._steepest * random.uniform(0.05, 1, count)
+        errors = [
+            size * z for z in (self._steepest, scattered, inside, *np.eye(3)[:, :, None]) for size in (radius, -radius)
+        ]
         ratios = [
-            np.abs(self._n(*self._where, size * direction, self._alphas).full() - self._n_d).max() / abs(size)
-            for direction in directions
-            for size in (radius, -radius)
+            (np.abs(self._n(*self._where, z, self._alphas).full() - self._n_d) / np.linalg.norm(z, axis=0)).max()
+            for z in errors
         ]
         return max(self.at_zero, float(np.nan_to_num(ratios, nan=math.inf, posinf=math.inf).max()))
 

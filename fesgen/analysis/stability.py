@@ -14,11 +14,13 @@ from fesgen.analysis.margins import margins
 from fesgen.errors import RideError
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
+from fesgen.ride.schema import KEYS
 from fesgen.runtime.system import System
 from fesgen.units import DEG, TURN
 
 CONVERGED_DEG = 0.01  # settled position error below which a simulation counts as converged (assumption)
 SAFETY_FACTOR = 1.25  # of a suggested gain over its threshold
+LEAST_SUGGESTED = 0.01  # the conditions are strict, and a target at rest has a threshold of 0
 ALPHAS_TRIED = (0.75, 1.0, 1.5, 2.0)
 GAINS = tuple(f"controller.{name}" for name in ("alpha1", "alpha2", "beta", "ks", "nu0"))
 # What the two models give different defaults, and the idealised twin must keep.
@@ -40,7 +42,7 @@ def stability(ride: Ride | str | Path) -> dict[str, Any]:
         except HiddenDynamics as hidden:
             gaps.append(str(hidden))
             dynamics = ErrorDynamics(_idealised(ride))
-        report = _evaluated(Bounds(dynamics))
+        report = _evaluated(Bounds(dynamics), covered=not gaps)
         notes = [SAMPLED]
     except RideError as error:
         if not gaps:
@@ -97,7 +99,7 @@ def _span(values: np.ndarray) -> list[float]:
     return [float(values.min()), float(values.max())]
 
 
-def _evaluated(bounds: Bounds) -> dict[str, Any]:
+def _evaluated(bounds: Bounds, *, covered: bool) -> dict[str, Any]:
     alpha1, alpha2, beta, ks, nu0 = (bounds.dynamics.system.ride[key] for key in GAINS)
     mass, omega = bounds.crank["M"], bounds.crank["omega_chi"]
     bounded = not bounds.kinks.size and omega.min() > 0
@@ -128,7 +130,8 @@ def _evaluated(bounds: Bounds) -> dict[str, Any]:
             ("ks", ks, ks_threshold),
         )
     ]
-    suggested = _suggested(bounds, figures) if bounded else None
+    # The twin's gains are thousands of times what a rider with a delay bears, so they are never offered.
+    suggested = _suggested(bounds, figures) if bounded and covered else None
     return {"conditions": conditions, "assumptions": _assumptions(bounds), "figures": figures, "suggested": suggested}
 
 
@@ -159,14 +162,14 @@ def _suggested(bounds: Bounds, figures: dict[str, Any]) -> dict[str, float]:
     """The alphas that need the least ks. With nu0 at the input that the target needs, the errors start at 0."""
     thresholds = {alpha: Rho(bounds, (alpha, alpha)).at_zero ** 2 / (4 * _q(alpha, alpha)[1]) for alpha in ALPHAS_TRIED}
     alpha = min(thresholds, key=thresholds.__getitem__)
-    beta = SAFETY_FACTOR * (figures["zeta_Nd"] + figures["zeta_Nd_dot"] / alpha)
+    beta = max(SAFETY_FACTOR * (figures["zeta_Nd"] + figures["zeta_Nd_dot"] / alpha), LEAST_SUGGESTED)
     ks = SAFETY_FACTOR * thresholds[alpha]
     gains = dict(
         zip(GAINS, (alpha, alpha, float(f"{beta:.3g}"), float(f"{ks:.3g}"), float(f"{bounds.s_d[0]:.9g}")), strict=True)
     )
     # The simulation holds u for a step, and such a gain needs a short one.
-    step = min(bounds.dynamics.system.ride["simulation.step"], figures["M_omega"][0] / (ks + 1))
-    return gains | {"simulation.step": float(f"{step:.1g}")}
+    step = max(float(f"{figures['M_omega'][0] / (ks + 1):.1g}"), KEYS["simulation.step"].min)
+    return gains | {"simulation.step": min(bounds.dynamics.system.ride["simulation.step"], step)}
 
 
 def _simulated(dynamics: ErrorDynamics) -> dict[str, Any]:
@@ -188,7 +191,7 @@ def _remarks(report: dict[str, Any], simulation: dict[str, Any]) -> Iterator[str
         short = [
             f"{item['name']} falls short by a factor of {item['threshold'] / item['value']:.3g}"
             if item["threshold"] and item["value"] > 0
-            else f"{item['name']} fails"
+            else f"{item['name']} " + ("has no finite threshold" if item["threshold"] is None else "is not positive")
             for item in failed
         ]
         yield (

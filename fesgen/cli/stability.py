@@ -70,7 +70,7 @@ def _margins(found: dict[str, Any] | None) -> Iterator[str | Table]:
         return
     criterion = f"it finishes within {found['tolerated_rpm']:g} rpm RMS"
     if not found["holds_as_given"]:
-        yield f"\nThe ride has no margins: even as given, it is not true that {criterion}."
+        yield f"\nThe ride has no margins: it already fails, or misses by over {found['tolerated_rpm']:g} rpm RMS."
         return
     rows = [
         [title, beyond if found[key] is None else f"{found[key]:.3g}"]

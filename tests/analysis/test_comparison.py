@@ -1,0 +1,45 @@
+"""`fesgen compare`."""
+
+import pytest
+from support.cli import run, sets
+
+import fesgen
+
+SHORT = {"simulation.duration": 40}
+
+
+@pytest.fixture(scope="module")
+def found():
+    return run("compare", "standard", "--json", *sets(SHORT)).succeeded().json
+
+
+def row(found, allocation, law="rise"):
+    return next(row for row in found["rows"] if (row["allocation"], row["controller"]) == (allocation, law))
+
+
+def test_every_pair_rides_at_the_same_cadence_and_power(found):
+    assert len({(row["allocation"], row["controller"]) for row in found["rows"]}) == 9
+    assert found["notes"] == []
+    for each in found["rows"]:
+        assert abs(each["cadence_error_mean_rpm"]) < 0.5 and each["mean_power_w"] == pytest.approx(10, rel=0.03)
+
+
+def test_a_row_is_the_ride_with_those_keys_set(found):
+    changes = SHORT | {"controller.allocation": "windows", "controller.kind": "pid"}
+    summary = fesgen.simulate(fesgen.load("standard").with_values(changes)).summary
+    figures = {key: value for key, value in row(found, "windows", "pid").items() if key in summary}
+    assert len(figures) == 6 and figures == {key: summary[key] for key in figures}
+
+
+def test_the_papers_allocation_wins_on_direction_and_loses_on_dose_and_fatigue(found):
+    tangent = row(found, "tangent")
+    for other in (row(found, "optimal"), row(found, "windows")):
+        assert tangent["force_direction_efficiency"] > other["force_direction_efficiency"] + 0.1
+        assert tangent["stimulation_dose"] > 1.5 * other["stimulation_dose"]
+        assert tangent["final_fitness"] < other["final_fitness"]
+
+
+def test_it_exits_1_and_gives_no_figures_when_nothing_can_ride():
+    outcome = run("compare", "standard", "--json", *sets(SHORT | {"cycle.load": 40}))
+    assert outcome.code == 1 and len(outcome.json["notes"]) == 9
+    assert all(row["failure"] and row["stimulation_dose"] is None for row in outcome.json["rows"])
