@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fesgen.analysis.forces_figure import plot_forces
     from fesgen.analysis.pattern_figure import plot_pattern
     from fesgen.analysis.stability import stability
+    from fesgen.analysis.tuning import Tuning, tune
     from fesgen.compiler.model import Model
     from fesgen.errors import FesgenError
     from fesgen.ride.reading import load
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from fesgen.runtime.integrate import integrate
     from fesgen.runtime.result import Result
     from fesgen.runtime.simulate import simulate
+    from fesgen.runtime.sweeping import Sweep, SweepInterrupted, sweep
     from fesgen.runtime.system import compile_model
 
 __version__ = "0.1.0"
@@ -28,6 +30,9 @@ __all__ = [
     "Model",
     "Result",
     "Ride",
+    "Sweep",
+    "SweepInterrupted",
+    "Tuning",
     "animate",
     "build",
     "compare",
@@ -40,6 +45,8 @@ __all__ = [
     "plot_pattern",
     "simulate",
     "stability",
+    "sweep",
+    "tune",
 ]
 
 # Loaded on first use, so that a command pays only for what it needs.
@@ -48,6 +55,9 @@ _HOMES = {
     "Model": "compiler.model",
     "Result": "runtime.result",
     "Ride": "ride.ride",
+    "Sweep": "runtime.sweeping",
+    "SweepInterrupted": "runtime.sweeping",
+    "Tuning": "analysis.tuning",
     "animate": "analysis.animation",
     "build": "runtime.building",
     "compare": "analysis.comparison",
@@ -60,6 +70,8 @@ _HOMES = {
     "plot_pattern": "analysis.pattern_figure",
     "simulate": "runtime.simulate",
     "stability": "analysis.stability",
+    "sweep": "runtime.sweeping",
+    "tune": "analysis.tuning",
 }
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from fesgen.cli import build, compare, init, inspect, plot, simulate, stability
+from fesgen.cli import build, compare, init, inspect, plot, simulate, stability, sweep, tune
 from fesgen.cli.dispatch import dispatch
 from fesgen.cli.report import Report
 
@@ -15,6 +15,8 @@ COMMANDS: list[Callable[..., Report]] = [
     plot.plot,
     stability.stability,
     compare.compare,
+    sweep.sweep,
+    tune.tune,
 ]
 
 

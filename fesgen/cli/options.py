@@ -16,6 +16,8 @@ SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the ride. Repeatable.")
 ]
 FolderOption = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
+NewRideOption = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The new ride file.")]
+WorkersOption = Annotated[int | None, typer.Option("--workers", metavar="N", help="Threads. Default: one per core.")]
 
 
 def load_ride(ride: str, settings: list[str] | None) -> Ride:

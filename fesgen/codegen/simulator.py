@@ -5,12 +5,15 @@ from fesgen.codegen.emit import Lanes, body
 from fesgen.codegen.rendering import render
 from fesgen.compiler.loop import Loop
 
+MOST_INLINED = 600  # instructions. Small stages run faster side by side; large ones only take longer to compile
+
 
 def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
     model, block = loop.model, loop.controller
     functions = [
         {
             "name": title,
+            "inlined": title in ("begin", "stage") and loop.functions["stage"].n_instructions() <= MOST_INLINED,
             "arguments": function.name_in(),
             "results": function.name_out(),
             "body": body(function, Lanes()),

@@ -14,6 +14,8 @@ from fesgen.errors import ToolchainError
 SHARED_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 # Without fused multiply-adds, every compiler, processor and lane count rounds alike.
 EXACT = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno")
+# A step is a long chain of dependent operations. These let gcc interleave its stages, and change no result.
+GCC_TUNING = ("-fno-trapping-math", "-fschedule-insns", "-fno-tree-vectorize")
 HOST_REMEDY = "Check that it works; CC chooses another C compiler, which must take gcc's options."
 
 
@@ -76,8 +78,22 @@ def link_shared(compiler: Sequence[str], sources: Mapping[str, str], flags: Sequ
     output = "library" + SHARED_SUFFIX
     position_independent = [] if sys.platform == "win32" else ["-fPIC"]
     files = write_sources(sources, folder)
+    is_gcc = "Free Software Foundation" in run_tool([*compiler, "--version"], folder)
     run_tool(
-        [*compiler, *EXACT, *flags, "-shared", *position_independent, "-Iinclude", *files, "-o", output, "-lm"], folder
+        [
+            *compiler,
+            *EXACT,
+            *GCC_TUNING * is_gcc,
+            *flags,
+            "-shared",
+            *position_independent,
+            "-Iinclude",
+            *files,
+            "-o",
+            output,
+            "-lm",
+        ],
+        folder,
     )
     if not (folder / output).is_file():
         raise ToolchainError(f"{compiler[0]} wrote no library. Set CC to a C compiler that takes gcc's options.")

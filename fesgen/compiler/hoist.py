@@ -1,8 +1,10 @@
 """Moves the part of a calculation that rarely changes out of the part that is repeated."""
 
+from collections import Counter
+
 import casadi as ca
 
-from fesgen.compiler.graph import column, entries, rewrite
+from fesgen.compiler.graph import column, entries, postorder, rewrite
 from fesgen.modeling.declarations import Expr
 
 
@@ -37,3 +39,23 @@ def hoist(groups: list[Expr], slow: Expr) -> tuple[list[Expr], Expr, Expr]:
     results = iter([lift(node) if node.element_hash() in is_slow else node for node in rewritten])
     columns = [column([next(results) for _ in range(group.numel())]) for group in groups]
     return columns, column(symbol for symbol, _ in lifted.values()), column(value for _, value in lifted.values())
+
+
+def share_divisions(results: list[Expr]) -> list[Expr]:
+    """Divide once by each denominator that several quotients have, which may change their last bits."""
+    flat = [entry for result in results for entry in entries(result)]
+    uses = Counter(arguments[1].element_hash() for node, arguments in postorder(flat) if node.op() == ca.OP_DIV)
+    reciprocals: dict[int, Expr] = {}
+
+    def rule(node: Expr, arguments: list[Expr]) -> Expr | None:
+        if node.op() != ca.OP_DIV or uses[denominator := node.dep(1).element_hash()] < 2:
+            return None
+        return arguments[0] * reciprocals.setdefault(denominator, 1 / arguments[1])
+
+    simplifying = ca.GlobalOptions.getSimplificationOnTheFly()
+    ca.GlobalOptions.setSimplificationOnTheFly(False)  # or x * (1 / y) becomes x / y again
+    try:
+        shared = iter(rewrite(flat, rule))
+    finally:
+        ca.GlobalOptions.setSimplificationOnTheFly(simplifying)
+    return [column([next(shared) for _ in range(result.numel())]) for result in results]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import casadi as ca
 
 from fesgen.compiler.graph import column, entries, substitute
-from fesgen.compiler.hoist import hoist
+from fesgen.compiler.hoist import hoist, share_divisions
 from fesgen.compiler.model import Model
 from fesgen.compiler.sampled import Sampled
 from fesgen.errors import ModelError, did_you_mean
@@ -129,6 +129,6 @@ def _with_constants(parts: dict[str, tuple[dict[str, Expr], dict[str, Expr]]], p
     remaining = iter(columns)
     functions = {"constants": ca.Function("constants", [p], [values], ["p"], ["c"])}
     for name, (arguments, results) in parts.items():
-        hoisted = [next(remaining) for _ in results]
+        hoisted = share_divisions([next(remaining) for _ in results])
         functions[name] = ca.Function(name, [c, *arguments.values()], hoisted, ["c", *arguments], list(results))
     return functions

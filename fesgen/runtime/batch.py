@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from fesgen.errors import FesgenError, RideError
 from fesgen.ride import rules
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import find_key
-from fesgen.runtime.engine import Clock, Progress, Riders, Session
+from fesgen.runtime.engine import Clock, Engine, Progress, Riders, Session
 from fesgen.runtime.system import CLOCK_KEYS, SCORECARD, System
 
 Columns = Mapping[str, np.ndarray]  # for each varied key, a number per rider
@@ -30,8 +31,29 @@ class Batch:
         if ride["simulation.precision"] == "single":
             raise RideError('Many riders at once run in double precision only. Set simulation.precision to "double".')
         self.system = System(ride)
-        self.engine = self.system.simulator().engine(vectorised=True)
-        self.summary_keys = [name.removeprefix(SCORECARD) for name in self.engine.loop.summary]
+
+    @cached_property
+    def engine(self) -> Engine:
+        with self.system.lock:
+            return self.system.simulator().engine(vectorised=True)
+
+    @cached_property
+    def summary_keys(self) -> list[str]:
+        return [name.removeprefix(SCORECARD) for name in self.engine.loop.summary]
+
+    def steps(self, columns: Columns) -> np.ndarray:
+        """For each rider; 0 for one whose clock will be refused."""
+        lookup = self.system.ride._lookup(**columns)
+        with np.errstate(all="ignore"):
+            steps = np.broadcast_to(
+                np.divide(lookup["simulation.duration"], lookup["simulation.step"]), len(next(iter(columns.values())))
+            )
+        return np.where((steps > 0) & (steps <= rules.MOST_STEPS), steps, 0)
+
+    def idle_keys(self, columns: Columns) -> list[str]:
+        """The varied keys that this ride does not read."""
+        read = self.system.keys_read() - {"simulation.record_interval"}
+        return [key for key in columns if key not in read]
 
     def run(self, columns: Columns, progress: Progress | None = None) -> Outcomes:
         """Safe to call from several threads. `progress` may raise, to abandon the work."""

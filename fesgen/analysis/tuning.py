@@ -1,0 +1,191 @@
+"""Searches a ride's gains for the riders that its rider might really be."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.optimize import differential_evolution
+from scipy.stats import qmc
+
+from fesgen.errors import FesgenError
+from fesgen.library.settings import channels
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride
+from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
+from fesgen.runtime.batch import Batch
+from fesgen.runtime.engine import Progress
+from fesgen.runtime.sweeping import Sweep, run_all
+from fesgen.runtime.workers import worker_count
+
+# A plausible rider's values over the ride's (assumptions). Strength is drawn per channel, the others per rider.
+SPREADS = {
+    "strength_scale": (0.7, 1.3),
+    "delay": (0.7, 1.5),
+    "activation_time": (0.7, 1.4),
+    "fatigue_scale": (0.7, 1.3),
+}
+GAINS = {
+    "rise": ("alpha1", "alpha2", "ks", "beta"),
+    "pid": ("pid.kp", "pid.ki"),
+    "sliding_mode": ("sliding_mode.alpha", "sliding_mode.k1", "sliding_mode.k2"),
+    "open_loop": ("open_loop.level",),
+}
+SHAPES = {"controller.phase_lead": 0.4, "controller.radial_weight": 1.0, "controller.window_threshold": 0.8}  # from 0
+SEARCH_RIDERS, UNSEEN_RIDERS, CANDIDATES = 16, 96, 24
+SEARCH_SETTLE, SEARCH_JUDGED, LONGEST_TRIAL = 20.0, 15.0, 300.0  # s
+DOSE_PRICE = 0.1  # rpm RMS that a stimulation dose of 1 is worth (assumption)
+FAILURE_COST = 100.0  # rpm RMS
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """`before` and `after` are of riders that the search did not see. A figure that failed riders decide is None."""
+
+    ride: Ride
+    changes: dict[str, float]
+    before: dict[str, Any]
+    after: dict[str, Any]
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Range:
+    """A key's values, as the optimiser's 0 to 1. With a `floor`, the distance from it is searched on a log scale."""
+
+    low: float
+    high: float
+    given: float
+    floor: float | None = None
+
+    def value(self, place: Any) -> Any:
+        if self.floor is None:
+            return self.low + place * (self.high - self.low)
+        return self.floor + (self.low - self.floor) * ((self.high - self.floor) / (self.low - self.floor)) ** place
+
+    def start(self) -> float:
+        places = np.linspace(0, 1, 1001)
+        return float(np.interp(self.given, self.value(places), places))
+
+
+def tune(
+    ride: Ride | str | Path, *, generations: int = 12, workers: int | None = None, progress: Progress | None = None
+) -> Tuning:
+    """Differential evolution on short rides, then a trial of the whole ride on other riders."""
+    ride = as_ride(ride)
+    worker_count(workers)
+    if not isinstance(generations, int) or not 1 <= generations <= 1000:
+        raise FesgenError(f"generations is {generations!r}. It must be a whole number from 1 to 1000.")
+    report = progress or (lambda _: None)
+    seen, unseen = np.random.default_rng(ride["simulation.seed"]).spawn(2)
+    settle, duration = ride["simulation.settle"], ride["simulation.duration"]
+    short = min(settle, SEARCH_SETTLE)
+    found = _search(_batch(ride, short, min(duration, short + SEARCH_JUDGED)), seen, generations, workers, report)
+    trial = _batch(ride, settle, min(duration, settle + LONGEST_TRIAL))
+    riders = _plausible_riders(trial, UNSEEN_RIDERS, unseen)
+    before = _figures(run_all(trial, riders, workers, progress=lambda done: report(0.7 + 0.15 * done)))
+    tuned = riders | {key: np.full(UNSEEN_RIDERS, value) for key, value in found.items()}
+    after = _figures(run_all(trial, tuned, workers, progress=lambda done: report(0.85 + 0.15 * done)))
+    notes = []
+    if _rank(after) >= _rank(before) or after["failed"] > before["failed"]:
+        notes.append("The search found nothing that does better on the unseen riders, so the gains are unchanged.")
+        found, after = {}, before
+    if after["failed"]:
+        notes.append(
+            f"{after['failed']} of {UNSEEN_RIDERS} riders still fail. The commonest reason: {after['reason']}."
+        )
+    return Tuning(ride.with_values(found), found, before, after, tuple(notes))
+
+
+def _batch(ride: Ride, settle: float, duration: float) -> Batch:
+    return Batch(
+        ride.with_values(
+            {"simulation.settle": settle, "simulation.duration": duration, "simulation.precision": "double"}
+        )
+    )
+
+
+def _plausible_riders(batch: Batch, count: int, random: np.random.Generator) -> dict[str, np.ndarray]:
+    ride = batch.system.ride
+    names = channels(ride)
+    draws = iter(qmc.LatinHypercube(len(SPREADS) + len(names), rng=random).random(count).T)
+    columns = {"simulation.seed": random.integers(2**31 - 1, size=count).astype(float)}
+    for field, (low, high) in SPREADS.items():
+        shared = next(draws)
+        for key in (f"rider.{name}.{field}" for name in names):
+            factor = low + (high - low) * (next(draws) if field == "strength_scale" else shared)
+            columns[key] = np.clip(ride[key] * factor, KEYS[key].min, KEYS[key].max)
+    read = batch.system.keys_read()
+    return {key: values for key, values in columns.items() if key in read}
+
+
+def _ranges(batch: Batch) -> dict[str, Range]:
+    """A gain is searched from a tenth to ten times its default, or further if the ride's own value lies beyond."""
+    system, ride = batch.system, batch.system.ride
+    defaults = Lookup({}, ride._defaults)
+    gains: dict[str, tuple[Any, float, float]] = {
+        key: (KEYS[key], defaults[key], ride[key])
+        for key in (f"controller.{name}" for name in GAINS.get(ride["controller.kind"], ()))
+    }
+    for (name, item), value in zip(system.declarations.items(), system.parameters, strict=True):
+        if name.startswith("controller.law.") and value > 0:
+            gains[USER_PARAMETERS + name] = (item, value, value)
+    ranges = {}
+    for key, (limits, usual, given) in gains.items():
+        floor = -1.0 if key == "controller.ks" else 0.0
+        low = floor + (usual - floor) / 10
+        high = max(floor + (usual - floor) * 10, given)
+        ranges[key] = Range(
+            max(min(low, given) if given > floor else low, limits.min), min(high, limits.max), given, floor
+        )
+    read = system.keys_read()
+    return ranges | {key: Range(0, max(high, ride[key]), ride[key]) for key, high in SHAPES.items() if key in read}
+
+
+def _search(
+    batch: Batch, random: np.random.Generator, generations: int, workers: int | None, report: Progress
+) -> dict[str, float]:
+    ranges, riders, rounds = _ranges(batch), _plausible_riders(batch, SEARCH_RIDERS, random), 0
+    duration = batch.system.ride["simulation.duration"]
+
+    def costs(places: np.ndarray) -> np.ndarray:
+        nonlocal rounds
+        columns = {key: np.tile(values, places.shape[1]) for key, values in riders.items()}
+        for (key, span), row in zip(ranges.items(), places, strict=True):
+            columns[key] = np.repeat(span.value(row), SEARCH_RIDERS)
+        runs = run_all(batch, columns, workers)
+        cost = runs["cadence_error_rms_rpm"] + DOSE_PRICE * runs["stimulation_dose"]
+        # A later failure costs less, which shows the way out where every candidate fails.
+        failing = FAILURE_COST * (2 - np.nan_to_num(runs["failure_time_s"]) / duration)
+        rounds += 1
+        report(0.7 * rounds / (generations + 1))
+        worst_first = -np.sort(-np.where(np.isfinite(cost), cost, failing).reshape(-1, SEARCH_RIDERS))
+        return worst_first[:, : SEARCH_RIDERS // 4].mean(axis=1)
+
+    first = qmc.LatinHypercube(len(ranges), rng=random).random(CANDIDATES)
+    first[0] = [span.start() for span in ranges.values()]
+    options = {"tol": 0, "polish": False, "vectorized": True, "updating": "deferred"}
+    best = differential_evolution(costs, [(0, 1)] * len(ranges), maxiter=generations, init=first, rng=random, **options)
+    return {key: float(f"{span.value(place):.4g}") for (key, span), place in zip(ranges.items(), best.x, strict=True)}
+
+
+def _figures(runs: Sweep) -> dict[str, Any]:
+    failed = runs["failure"] != ""
+    errors = np.where(failed, math.inf, runs["cadence_error_rms_rpm"])
+    p95, median = (float(np.quantile(errors, share, method="higher")) for share in (0.95, 0.5))
+    reasons = runs["failure"][failed].tolist()
+    means = ("stimulation_dose", "force_direction_efficiency")
+    return {
+        "cadence_error_p95_rpm": p95 if math.isfinite(p95) else None,
+        "cadence_error_median_rpm": median if math.isfinite(median) else None,
+        **{name: None if failed.all() else float(runs[name][~failed].mean()) for name in means},
+        "riders": len(runs),
+        "failed": len(reasons),
+        "reason": max(reasons, key=reasons.count, default=None),
+    }
+
+
+def _rank(figures: dict[str, Any]) -> tuple[float, int]:
+    p95 = figures["cadence_error_p95_rpm"]
+    return math.inf if p95 is None else p95, figures["failed"]
