@@ -1,6 +1,7 @@
 """Runs many variants of one ride, a rider per SIMD lane."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from fesgen.errors import FesgenError, RideError
 from fesgen.ride import rules
 from fesgen.ride.ride import Ride
-from fesgen.ride.schema import find_key
+from fesgen.ride.schema import KEYS, find_key
 from fesgen.runtime.engine import Clock, Engine, Progress, Riders, Session
 from fesgen.runtime.system import CLOCK_KEYS, SCORECARD, System
 
@@ -51,9 +52,15 @@ class Batch:
         return np.where((steps > 0) & (steps <= rules.MOST_STEPS), steps, 0)
 
     def idle_keys(self, columns: Columns) -> list[str]:
-        """The varied keys that this ride does not read."""
-        read = self.system.keys_read() - {"simulation.record_interval"}
-        return [key for key in columns if key not in read]
+        """The varied keys that this ride does not read, once the other varied keys have taken their places."""
+        system = self.system
+        lookup = system.ride._lookup(**{key: system.ride[key] for key in columns if key in KEYS})
+        system.direct_values(lookup)
+        system.clock(lookup)
+        for compute in filter(None, [*(compute for _, compute in system.wiring.computed), system.wiring.fill_table]):
+            with suppress(FesgenError):  # the varied values may mend what is wrong with the ride's own
+                compute(lookup)
+        return [key for key in columns if key not in lookup.read or key == "simulation.record_interval"]
 
     def run(self, columns: Columns, progress: Progress | None = None) -> Outcomes:
         """Safe to call from several threads. `progress` may raise, to abandon the work."""
@@ -105,6 +112,7 @@ class Batch:
                 refused |= broken
             values: dict[str, Any] = system.direct_values(lookup)
         self._each(rules.check, columns, reasons, np.flatnonzero(refused))
+        self._refuse_other_structures(columns, reasons)
         for names, compute in system.wiring.computed:
             found = [
                 np.full(len(names), np.nan) if row is None else row for row in self._derive(compute, columns, reasons)
@@ -117,31 +125,54 @@ class Batch:
             reasons[rider] = reasons[rider] or complaint
         return parameters, tables
 
+    def _refuse_other_structures(self, columns: Columns, reasons: list[str]) -> None:
+        """A zero may remove equations, as a muscle group without strength leaves the paper's allocation."""
+        system, ride = self.system, self.system.ride
+        if not (keys := [key for key in columns if key in system.wiring.numbers.read]):
+            return
+        fits = {tuple(ride[key] == 0 for key in keys): True}
+        for rider in (rider for rider, reason in enumerate(reasons) if not reason):
+            if (zeros := tuple(columns[key][rider] == 0 for key in keys)) not in fits:
+                try:
+                    own = System(ride.with_values({key: columns[key][rider].item() for key in keys}))
+                except FesgenError as error:
+                    reasons[rider] = str(error)
+                    continue
+                fits[zeros] = list(own.controller.parameters) == list(system.controller.parameters)
+            if not fits[zeros]:
+                reasons[rider] = (
+                    "This rider's allocation uses other muscle groups than the ride's, which changes the equations. "
+                    "Set such strengths in the ride, and sweep it separately."
+                )
+
     def _derive(self, compute: Callable[[Any], Any], columns: Columns, reasons: list[str]) -> list[Any]:
         """What Python computes from a ride's numbers, once for all riders who agree on the keys that it reads."""
         base = self.system.ride._lookup()
-        try:
-            shared, keys = compute(base), [key for key in columns if key in base.read]
-        except FesgenError:
-            shared, keys = None, list(columns)
-        if not keys:
-            return [shared] * len(reasons)
-        return self._each(compute, {key: columns[key] for key in keys}, reasons, np.arange(len(reasons)))
+        with suppress(FesgenError):
+            shared = compute(base)
+            if base.read.isdisjoint(columns):
+                return [shared] * len(reasons)
+        return self._each(compute, columns, reasons, np.arange(len(reasons)))
 
     def _each(
         self, compute: Callable[[Any], Any], columns: Columns, reasons: list[str], riders: np.ndarray
     ) -> list[Any]:
         results: list[Any] = [None] * len(reasons)
-        known: dict[tuple[float, ...], Any] = {}
+        known: dict[tuple[Any, ...], Any] = {}
+        read: list[str] = []  # it grows, since one rider's numbers may lead to a key that another's do not
         for rider in riders:
-            own = {key: values[rider].item() for key, values in columns.items()}
-            if not reasons[rider]:
+            if reasons[rider]:
+                continue
+            if (signature := tuple(columns[key][rider] for key in read)) not in known:
+                lookup = self.system.ride._lookup(**{key: values[rider].item() for key, values in columns.items()})
                 try:
-                    if (signature := tuple(own.values())) not in known:
-                        known[signature] = compute(self.system.ride._lookup(**own))
-                    results[rider] = known[signature]
+                    result = compute(lookup)
                 except FesgenError as error:
                     reasons[rider] = str(error)
+                    continue
+                read += [key for key in columns if key in lookup.read and key not in read]
+                known[signature := tuple(columns[key][rider] for key in read)] = result
+            results[rider] = known[signature]
         return results
 
     def _start(self, parameters: np.ndarray, reasons: list[str]) -> np.ndarray:

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 
 from fesgen.errors import RideError
 from fesgen.files import decode_unicode, read_limited
+from fesgen.ride.schema import find_key
 from fesgen.runtime.plans import require_size
 
 MOST_BYTES = 100_000_000
@@ -24,9 +26,13 @@ def parse_varied(texts: Iterable[str]) -> dict[str, Any]:
         if name in varied:
             raise RideError(f"{name} is varied twice. Remove one.")
         try:
+            if not name:
+                raise ValueError(text)
             varied[name] = _values(values)
         except ValueError:
-            raise RideError(f"Cannot read --vary {text!r:.100}. Write {FORMS}, with LOW below HIGH.") from None
+            raise RideError(
+                f"Cannot read --vary {text!r:.100}. Write {FORMS}, with COUNT from 2, LOW below HIGH and SD above 0."
+            ) from None
     return varied
 
 
@@ -41,12 +47,15 @@ def _values(text: str) -> Any:
         return [_finite(part) for part in text.split(",")]
     first, second, third = text.split(":")
     if first not in ("uniform", "loguniform", "normal"):
-        require_size(int(third))
-        return [float(f"{value:.12g}") for value in np.linspace(_finite(first), _finite(second), int(third))]
+        start, stop, count = _finite(first), _finite(second), int(third)
+        if count < 2 or not math.isfinite(stop - start):
+            raise ValueError(text)
+        require_size(count)
+        return [float(f"{value:.12g}") for value in np.linspace(start, stop, count)]
     from scipy import stats
 
     a, b = _finite(second), _finite(third)
-    if b <= (0 if first == "normal" else a) or (first == "loguniform" and a <= 0):
+    if b <= (0 if first == "normal" else a) or (first == "loguniform" and a <= 0) or math.isinf(b - a):
         raise ValueError(text)
     return (
         stats.uniform(a, b - a)
@@ -59,24 +68,44 @@ def _values(text: str) -> Any:
 
 def read_table(path: Path) -> dict[str, np.ndarray]:
     """A header of keys, then numbers. Between semicolons or tabs, a comma is a decimal point."""
+    numbers: list[float] = []
+    marks: set[str] = set()
     try:
-        text = decode_unicode(read_limited(path, MOST_BYTES)).lstrip()
-        separator = max(",;\t", key=text.partition("\n")[0].count)
+        text = decode_unicode(read_limited(path, MOST_BYTES))
+        text = re.sub(r"\A\s*sep=.", "", text)  # Excel's hint
+        header = re.search(r"\w[^\r\n]*", text)
+        separator = max(",;\t", key=(header[0] if header else "").count)
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator)
-        names, numbers = [name.strip() for name in next(reader, [])], []
-        for row in filter(lambda cells: "".join(cells).strip(), reader):
+        rows = filter(any, ([cell.strip() for cell in row] for row in reader))
+        names = next(rows, [])
+        keys = _keys(names, f"{path}, row {reader.line_num}")
+        for row in rows:
+            place = f"{path}, row {reader.line_num}"
             if len(row) != len(names):
-                raise RideError(f"{path}, row {reader.line_num}: it has {len(row)} cells, and the header {len(names)}.")
+                raise RideError(f"{place}: it has {len(row)} cells, and the header {len(names)}.")
             for name, cell in zip(names, row, strict=True):
+                if not name and cell:
+                    raise RideError(f"{place}: {cell!r:.40} has no key above it. Name the column, or remove it.")
                 try:
-                    numbers.append(_finite(cell if separator == "," else cell.replace(",", ".")))
+                    numbers += [_finite(cell if separator == "," else cell.replace(",", "."))] if name else []
                 except ValueError:
-                    raise RideError(
-                        f"{path}, row {reader.line_num}, {name}: {cell!r:.40} is no finite number."
-                    ) from None
-            require_size(len(numbers) // len(names))
+                    raise RideError(f"{place}, {name}: {cell!r:.40} is no finite number.") from None
+                marks.update(mark for mark in ".," if mark in cell)
+            if len(marks) > 1:
+                raise RideError(f"{place}: numbers have both . and , so one may mark thousands. Use only one.")
+            require_size(len(numbers) // len(keys))
     except (UnicodeDecodeError, csv.Error):
         raise RideError(f"{path} is not a table in text. Save it as CSV in UTF-8.") from None
-    if not numbers or len(set(names)) < len(names):
+    if not numbers or len(set(keys)) < len(keys):
         raise RideError(f"{path} needs a header that names each key once, and then a row per run.")
-    return dict(zip(names, np.reshape(numbers, (-1, len(names))).T, strict=True))
+    return dict(zip(keys, np.reshape(numbers, (-1, len(keys))).T, strict=True))
+
+
+def _keys(header: list[str], place: str) -> list[str]:
+    keys = list(filter(None, header))
+    for key in keys:
+        try:
+            find_key(key)
+        except RideError as error:
+            raise RideError(f"{place}: the first row must hold only keys of the ride. {error}") from None
+    return keys

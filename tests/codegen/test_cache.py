@@ -17,9 +17,9 @@ SOURCE = {"src/answer.c": "int answer(void) { return 42; }\n"}
 
 @pytest.fixture
 def counted_compiler(tmp_path, monkeypatch):
-    """Sets CC and a cache of its own, and returns how to count the compiler's runs."""
+    """Sets CC and a cache of its own, and returns how to count compilations."""
     script = tmp_path / "counting cc"
-    script.write_text(f'#!/bin/sh\necho run >> "{tmp_path}/runs"\nexec {require("gcc")} "$@"\n')
+    script.write_text(f'#!/bin/sh\n[ "$1" = --version ] || echo run >> "{tmp_path}/runs"\nexec {require("gcc")} "$@"\n')
     script.chmod(0o755)
     monkeypatch.setenv("CC", str(script))
     monkeypatch.setenv("FESGEN_CACHE", str(tmp_path / "cache"))

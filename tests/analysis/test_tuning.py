@@ -1,0 +1,37 @@
+"""Tuning, on short rides. tests/benchmarks/tuning.py does it at full size."""
+
+import pytest
+from support.riders import standard
+
+import fesgen
+from fesgen.analysis import tuning
+
+POOR = {"controller.ks": -0.95, "controller.phase_lead": 0, "controller.alpha1": 3, "controller.alpha2": 2}
+RIDE = standard({"simulation.settle": 12, "simulation.step": 0.002, "controller.period": 0.002}, 18)
+P95 = "cadence_error_p95_rpm"
+
+
+def test_poor_gains_have_their_error_halved():
+    poor = RIDE.with_values(POOR)
+    found = fesgen.tune(poor, generations=2)
+    assert found.after[P95] < found.before[P95] / 2 and found.after["failed"] == 0
+    before, after = (fesgen.simulate(ride).summary["cadence_error_rms_rpm"] for ride in (poor, found.ride))
+    assert after < before / 2
+
+
+def test_the_shipped_gains_are_not_worsened():
+    found = fesgen.tune(RIDE, generations=1)
+    assert found.after[P95] <= found.before[P95] and found.after["failed"] <= found.before["failed"]
+
+
+def test_a_search_that_ends_badly_changes_nothing(monkeypatch):
+    monkeypatch.setattr(tuning, "_search", lambda *_: POOR)
+    found = fesgen.tune(RIDE)
+    assert not found.changes and found.ride["controller.ks"] == RIDE["controller.ks"]
+    assert "unchanged" in found.notes[0]
+
+
+@pytest.mark.parametrize("options", [{"generations": 0}, {"generations": 1.5}, {"workers": 0}])
+def test_bad_options_are_refused(options):
+    with pytest.raises(fesgen.FesgenError, match=next(iter(options))):
+        fesgen.tune(RIDE, **options)
