@@ -38,8 +38,8 @@ def main():
     jobs = {
         "mujoco": lambda: mujoco_step() / RIDE["simulation.step"],
         "one": lambda: single(long),
-        "sweep": lambda: swept(minute, 512),
-        "two workers": lambda: swept(minute, 512, min(2, worker_count(None))),
+        "sweep": lambda: swept(minute, 1024),
+        "two workers": lambda: swept(minute, 1024, min(2, worker_count(None))),
         "standard": lambda: single(STANDARD),
         "standard sweep": lambda: swept(STANDARD, 32),
     }
