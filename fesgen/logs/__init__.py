@@ -1,0 +1,1 @@
+"""Reading measurement logs as labs save them."""

@@ -1,0 +1,77 @@
+"""Delimited text: its encoding and its rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+from fesgen.errors import FesgenError
+from fesgen.files import decode_unicode
+from fesgen.logs.table import MOST_ROWS, Row, Table
+
+# The comma comes late, so that a single column of decimal commas stays whole.
+DELIMITERS = (";", "\t", ",", "|", " ")
+UNIT_SYMBOLS = re.compile(r"[µμ]s|[(\[,;\t ]°|N[·・]m")
+
+
+def text_tables(path: Path, data: bytes, encoding: str | None) -> list[Table]:
+    notes: list[str] = []
+    data = _decoded(path, data, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0").encode(errors="replace")
+    if b"\0" in data:
+        raise FesgenError(f"{path} is not text, xlsx or .mat. Save it as CSV, or name its encoding with --encoding.")
+    if max(data.count(b"\n"), data.count(b"\r")) > MOST_ROWS:
+        raise FesgenError(f"{path} has more than the limit of {MOST_ROWS:,} rows. Cut it, or keep every n-th row.")
+    return [Table(str(path), partial(_rows, path, data, mark), delimiter=mark, notes=notes) for mark in DELIMITERS]
+
+
+def _decoded(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> str:
+    try:
+        return data.decode(encoding) if encoding else decode_unicode(data)
+    except LookupError:
+        raise FesgenError(f"There is no encoding {encoding!r}. Give --encoding one such as utf-8 or cp1252.") from None
+    except UnicodeError as error:
+        if encoding or data.startswith(codecs.BOM_UTF8) or b"\0" in data[:400]:
+            row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise FesgenError(
+                f"{path}, row {row}: this is not {encoding or 'Unicode'} text. "
+                "Save the log as UTF-8, or name its encoding with --encoding."
+            ) from None
+    page = _code_page(data[:20_000])
+    notes.append(f"The text is not Unicode, and was read as {page}; --encoding names another code page.")
+    return data.decode(page, errors="replace")
+
+
+def _code_page(head: bytes) -> str:
+    """The one that shows the most unit symbols. A wrong one can only make a name or unit unknown, never another."""
+    from charset_normalizer import from_bytes
+
+    pages = ["cp1252", "cp850", "mac_roman", "cp932", *(match.encoding for match in from_bytes(head))]
+    return max(pages, key=lambda page: len(UNIT_SYMBOLS.findall(head.decode(page, errors="replace"))))
+
+
+def _rows(path: Path, data: bytes, delimiter: str) -> Iterator[Row]:
+    lines = io.TextIOWrapper(io.BytesIO(data), encoding="utf-8", newline="")
+    reader = csv.reader(
+        map(str.strip, lines) if delimiter == " " else lines, delimiter=delimiter, skipinitialspace=True
+    )
+    row, unclosed = 1, False
+    try:
+        for cells in reader:
+            # A cell may hold line breaks, but one that holds whole rows has swallowed them.
+            if reader.line_num > row and _holds_rows(cells, delimiter):
+                unclosed = True
+                break
+            yield row, cells
+            row = reader.line_num + 1
+    except csv.Error:
+        unclosed = True
+    if unclosed:
+        raise FesgenError(f"{path}, row {row}: a quotation mark is not closed, or a cell is too long. Correct the row.")
+
+
+def _holds_rows(cells: list[str], delimiter: str) -> bool:
+    later_lines = (line for cell in cells for line in cell.splitlines()[1:])
+    return any(line.count(delimiter) >= max(1, len(cells) - 1) and re.search(r"\d", line) for line in later_lines)
