@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from fesgen.analysis.animation import animate
     from fesgen.analysis.comparison import compare
     from fesgen.analysis.forces_figure import plot_forces
+    from fesgen.analysis.identification.identify import Identification, identify
+    from fesgen.analysis.identification.protocol import identification_plan
     from fesgen.analysis.pattern_figure import plot_pattern
     from fesgen.analysis.stability import stability
     from fesgen.analysis.tuning import Tuning, tune
@@ -27,6 +29,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "FesgenError",
+    "Identification",
     "Model",
     "Result",
     "Ride",
@@ -37,6 +40,8 @@ __all__ = [
     "build",
     "compare",
     "compile_model",
+    "identification_plan",
+    "identify",
     "inspect",
     "integrate",
     "load",
@@ -52,6 +57,7 @@ __all__ = [
 # Loaded on first use, so that a command pays only for what it needs.
 _HOMES = {
     "FesgenError": "errors",
+    "Identification": "analysis.identification.identify",
     "Model": "compiler.model",
     "Result": "runtime.result",
     "Ride": "ride.ride",
@@ -62,6 +68,8 @@ _HOMES = {
     "build": "runtime.building",
     "compare": "analysis.comparison",
     "compile_model": "runtime.system",
+    "identification_plan": "analysis.identification.protocol",
+    "identify": "analysis.identification.identify",
     "inspect": "runtime.inspection",
     "integrate": "runtime.integrate",
     "load": "ride.reading",

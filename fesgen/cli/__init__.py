@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from fesgen.cli import build, compare, init, inspect, plot, simulate, stability, sweep, tune
+from fesgen.cli import build, compare, identify, init, inspect, plot, simulate, stability, sweep, tune
 from fesgen.cli.dispatch import dispatch
 from fesgen.cli.report import Report
 
@@ -17,6 +17,7 @@ COMMANDS: list[Callable[..., Report]] = [
     compare.compare,
     sweep.sweep,
     tune.tune,
+    identify.identify,
 ]
 
 

@@ -34,6 +34,11 @@ def _fusion(frequency_hz: Expr) -> Expr:
     return 1 - 1 / (1 + (FUSION_TIME * frequency_hz) ** 2)
 
 
+def frequency_factor(frequency_hz: Expr) -> Expr:
+    """The torque at this frequency, over that at the nominal one."""
+    return _fusion(frequency_hz) / _fusion(NOMINAL_HZ)
+
+
 class Stimulated(Component):
     """A pulse train that takes each pulse's width from the input, and reaches the muscle after a delay."""
 
@@ -79,7 +84,7 @@ class FirstOrderMuscle(Stimulated):
             der(self.fatigue), tiring * self.activation - self.fatigue * (1 - self.activation) / self.recovery_time
         )
         yield Eq(self.fitness, 1 - self.fatigue)
-        yield Eq(self.drive, _fusion(self.frequency_hz) / _fusion(NOMINAL_HZ) * self.activation * self.fitness)
+        yield Eq(self.drive, frequency_factor(self.frequency_hz) * self.activation * self.fitness)
 
 
 class DingMuscle(Stimulated):

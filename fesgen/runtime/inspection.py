@@ -1,7 +1,7 @@
 """The terms of the paper's equations at chosen crank positions, read out of the compiled model."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -83,40 +83,45 @@ def _checked(q3_deg: Iterable[float]) -> list[float]:
     return angles
 
 
+class PassiveCrank:
+    """A ride's compiled model as a crank with unstimulated legs, and with no freewheel, motor or spasm."""
+
+    def __init__(self, ride: Ride) -> None:
+        quiet = {"cycle.freewheel": False, "cycle.motor.torque": 0, "rider.spasms.per_minute": 0}
+        system = System(ride.with_values(quiet))
+        self._model = model = system.model
+        self._states = [name.removeprefix("cycle.") for name in model.states]
+        if not {"crank_angle", "cadence"} <= set(self._states):
+            raise ModelError("The crank angle and the cadence must be states. Remove any other PreferStates.")
+        values = system.direct_values(system.lookup)
+        self._p = np.array([values.get(name, 0.0) for name in model.parameters], dtype=float)
+        self._start, self._d = model.initial(self._p)
+
+    def _arguments(self, angle: Any, cadence: Any, torque: Any, changes: Mapping[str, Any]) -> list[Any]:
+        moving = {"crank_angle": angle, "cadence": cadence}
+        x = column(moving.get(name, value) for name, value in zip(self._states, self._start, strict=True))
+        u = column(torque if name == "external_torque" else 0 for name in self._model.inputs)
+        p = column(changes.get(name, value) for name, value in zip(self._model.parameters, self._p, strict=True))
+        return [0, x, self._d, u, p]
+
+    def acceleration(self, angle: Any, cadence: Any, torque: Any, changes: Mapping[str, Any]) -> Any:
+        """Under a forward torque on the crank, with some keys changed. Any of these may be a symbol."""
+        return self._model.rhs(*self._arguments(angle, cadence, torque, changes))[self._states.index("cadence")]
+
+    def joints(self, angle: Any) -> Any:
+        """The right leg's joint angles, and their speeds at a cadence of 1."""
+        return self._model.function(*_JOINTS)(*self._arguments(angle, 1, 0, {}))
+
+
 def _mechanics(ride: Ride) -> ca.Function:
     """Probes the model's acceleration. q3 is 90 degrees less the crank angle, so torques along it change sign."""
-    system = System(
-        ride.with_values(
-            {
-                "rider.passive.kind": "none",
-                "cycle.damping": 0,
-                "cycle.load": 0,
-                "cycle.freewheel": False,
-                "cycle.motor.torque": 0,
-            }
-        )
-    )
-    model = system.model
-    if not {"crank_angle", "cadence"} <= {name.rpartition(".")[2] for name in model.states}:
-        raise ModelError("inspect needs the crank angle and the cadence as states. Remove any other PreferStates.")
-    values = system.direct_values(system.lookup)
-    p = np.array([values.get(name, 0.0) for name in model.parameters], dtype=float)
-    start, d = model.initial(p)
-    names = [
-        name.rpartition(".")[2] if name.count(".") == 0 or name.startswith("cycle.") else name for name in model.states
-    ]
+    crank = PassiveCrank(ride.with_values({"rider.passive.kind": "none", "cycle.damping": 0, "cycle.load": 0}))
     angle = ca.SX.sym("crank_angle")
 
-    def state(speed: float) -> Any:
-        return column({"crank_angle": angle, "cadence": speed}.get(n, x) for n, x in zip(names, start, strict=True))
-
     def acceleration(speed: float = 0, torque: float = 0, gravity: bool = False) -> Any:
-        inputs = [torque * (name == "external_torque") for name in model.inputs]
-        numbers = p * [gravity or name != "simulation.gravity" for name in model.parameters]
-        return model.rhs(0, state(speed), d, inputs, numbers)[names.index("cadence")]
+        return crank.acceleration(angle, speed, torque, {} if gravity else {"simulation.gravity": 0})
 
     mass = 1 / (acceleration(torque=1) - acceleration())
     centrifugal = mass * ((acceleration(1) + acceleration(-1)) / 2 - acceleration())
-    joints = model.function(*_JOINTS)(0, state(1), d, np.zeros(len(model.inputs)), p)
-    terms = [joints, mass, centrifugal, mass * (acceleration(gravity=True) - acceleration())]
+    terms = [crank.joints(angle), mass, centrifugal, mass * (acceleration(gravity=True) - acceleration())]
     return ca.Function("mechanics", [angle], [column(terms)])

@@ -1,0 +1,1 @@
+"""Fits a ride to a lab's measurements."""

@@ -1,0 +1,74 @@
+"""Finds out, before any fit, whether a log's signs and angles are those of the model."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.optimize import nnls
+
+from fesgen.analysis.identification.response import Response
+from fesgen.analysis.identification.trials import Trials
+from fesgen.anatomy import CHANNELS
+from fesgen.errors import FesgenError
+from fesgen.units import DEG
+
+# Misfits, as a share of the response (assumptions).
+SUSPICIOUS = 0.15
+HOPELESS = 0.5
+
+
+def check_conventions(strong: dict[int, Trials], responses: dict[int, Response]) -> None:
+    """`strong` has each channel's trials at its widest pulses, less the resting load."""
+    axes = next(iter(strong.values())).measured.shape[1]
+    size = {channel: np.linalg.norm(trials.measured, axis=1).sum() for channel, trials in strong.items()}
+
+    def misfits(signs: tuple[int, ...] = (1,), direction: int = 1, shift: float = 0) -> dict[int, float]:
+        return {
+            channel: _misfit(responses[channel], direction * trials.angle + shift, trials.measured * signs)
+            for channel, trials in strong.items()
+        }
+
+    def overall(found: dict[int, float]) -> float:
+        return float(np.average(list(found.values()), weights=list(size.values())))
+
+    own = misfits()
+    wrong = [CHANNELS[channel] for channel, misfit in own.items() if misfit > HOPELESS]
+    if overall(own) > SUSPICIOUS:
+        tried = [(overall(misfits(*change)), text) for change, text in _other_conventions(axes)]
+        best = min(misfit for misfit, _ in tried)
+        if best < overall(own) / 2 and best < 2 * SUSPICIOUS:
+            simplest = next(text for misfit, text in tried if misfit <= 1.3 * best + 0.01)
+            raise FesgenError(f"The log does not fit the model as it is, but it would if {simplest}")
+    if wrong:
+        raise FesgenError(
+            f"The response of {', '.join(wrong)} does not follow the crank angle as those muscles can. Check the "
+            "channels' names and sides, the sensor's sign, the angle's zero and direction, and the ride's geometry."
+        )
+
+
+def _other_conventions(axes: int) -> Iterator[tuple[tuple, str]]:
+    """The simplest first."""
+    if axes == 1:
+        yield ((-1,),), "the torque's sign were reversed. It must be positive forward; see --reverse crank_torque."
+    else:
+        wanted = "It must be that of the foot on the pedal, x forward and y up; see"
+        yield ((-1, -1),), f"the force's sign were reversed. {wanted} --reverse force_x --reverse force_y."
+        for signs, axis in (((-1, 1), "x"), ((1, -1), "y")):
+            yield (signs,), f"the sign of the force's {axis} were reversed. {wanted} --reverse force_{axis}."
+    yield ((1,), 1, 180 * DEG), "left and right were exchanged, or 180° were added to the angle (--angle-zero-deg)."
+    for direction, text in ((1, "about {}° were added to the angle"), (-1, "the angle were about {}° less its value")):
+        for shift in range(0, 360, 15):
+            remedy = "It must be 0 with the right pedal at the top, and rise going forward; see --angle-zero-deg"
+            yield ((1,), direction, shift * DEG), f"{text.format(shift)}. {remedy} and --angle-direction."
+
+
+def _misfit(response: Response, angles: np.ndarray, measured: np.ndarray) -> float:
+    """Of the best muscles that only pull, with a flat or a full torque–angle curve. Medians ignore outliers."""
+    shapes = np.concatenate([response.shapes(angles, dependence) for dependence in (0, 1)], axis=-1)
+    typical, weights = np.quantile(np.linalg.norm(measured, axis=1), 0.6), np.ones(len(angles))
+    for _ in range(6):
+        strengths = nnls(
+            (shapes * weights[:, None, None]).reshape(-1, shapes.shape[-1]), (measured * weights[:, None]).ravel()
+        )[0]
+        errors = np.linalg.norm(shapes @ strengths - measured, axis=1)
+        weights = 1 / np.sqrt(errors + 0.05 * typical + 1e-12)
+    return float(np.quantile(errors, 0.6) / max(typical, 1e-12))

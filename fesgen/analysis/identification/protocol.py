@@ -1,0 +1,59 @@
+"""A short isometric test for a rider, as a sheet to fill in."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fesgen.analysis.identification.response import Response
+from fesgen.errors import RideError
+from fesgen.library.settings import channels
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride
+from fesgen.units import DEG
+
+CANDIDATES_DEG = np.arange(0, 360, 15)
+ANGLES = 6
+STEPS = (0.2, 0.32, 0.44, 0.56, 0.68, 0.8, 0.9)  # of the ceiling, at a channel's best angle
+HEADER = ("channel", "crank_angle_deg", "pulse_width_us", "force_x_n", "force_y_n", "crank_torque_nm")
+
+
+def identification_plan(ride: Ride | str | Path) -> list[dict[str, Any]]:
+    """A row per trial. The angles are D-optimal for crank torque, the weaker sensor, so they serve pedal force too."""
+    ride = as_ride(ride)
+    ceilings = {name: int(ride[f"stimulation.{name}.max_pulse_width_us"]) for name in channels(ride)}
+    responses = {name: Response(ride, name, axes=1) for name, ceiling in ceilings.items() if ceiling}
+    if not responses:
+        raise RideError("Every channel's max_pulse_width_us is 0, so there is nothing to test. Raise one.")
+    slopes = {}
+    for name, response in responses.items():
+        saturated = np.array([1, np.clip(response.assumed[1], 0.1, 0.9), 0, 1, response.assumed[4]])
+        found = response.slopes(CANDIDATES_DEG * DEG, np.full(len(CANDIDATES_DEG), 2.0), saturated)[:, 0]
+        slopes[name] = found[:, response.applies & [True, True, False, False, True]]
+    chosen = _best_angles(list(slopes.values()))
+    best = {name: max(chosen, key=lambda index: abs(slope[index, 0])) for name, slope in slopes.items()}
+    rows = []
+    for index in chosen:
+        trials = [("rest", 0)]
+        for name in responses:
+            trials += [(name, round(share * ceilings[name])) for share in (*STEPS * (best[name] == index), 1)]
+        rows += [
+            dict(zip(HEADER, (name, int(CANDIDATES_DEG[index]), width), strict=False))
+            for name, width in (*trials, ("rest", 0))
+        ]
+    return rows
+
+
+def _best_angles(slopes: list[np.ndarray]) -> list[int]:
+    """Exchange one angle at a time, while that makes the channels' confidence ellipsoids smaller."""
+
+    def information(chosen: list[int]) -> float:
+        return sum(np.linalg.slogdet(own[chosen].T @ own[chosen] + 1e-9 * np.eye(own.shape[1]))[1] for own in slopes)
+
+    chosen = list(range(0, len(CANDIDATES_DEG), len(CANDIDATES_DEG) // ANGLES))
+    while True:
+        others = [index for index in range(len(CANDIDATES_DEG)) if index not in chosen]
+        better = max(([*chosen[:i], new, *chosen[i + 1 :]] for i in range(ANGLES) for new in others), key=information)
+        if information(better) <= information(chosen) + 1e-6:
+            return sorted(chosen)
+        chosen = better
