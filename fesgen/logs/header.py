@@ -100,7 +100,7 @@ def _head(table: Table) -> list[Row]:
 
 
 def _score(columns: list[Column], table: Table) -> tuple[bool, int]:
-    # Any title or header falls into words at its spaces, so spaces count only where nothing else gives columns.
+    # Spaces count as delimiters only where nothing else gives columns.
     return table.delimiter != " " and len(columns) > 1, len(columns)
 
 
@@ -111,6 +111,8 @@ def _best_row(table: Table, head: list[Row], wishes: Mapping[Role, str]) -> Head
         if len(columns) < (len(best.columns) + 1 if best else 1):
             continue
         below_row, below = head[at + 1] if at + 1 < len(head) else (row, ())
+        if table.delimiter == " " and (len(cells) != len(below) or len(cells) != len(head[-1][1])):
+            continue  # a title, or a header with another delimiter, also falls into words at its spaces
         units = [below[column.position] if column.position < len(below) else "" for column in columns]
         if _is_unit_row(units):
             columns = [_with_unit(column, unit) for column, unit in zip(columns, units, strict=True)]
@@ -134,13 +136,14 @@ def _column(position: int, cell: str, wishes: Mapping[Role, str]) -> Column | No
     name, unit = split_header(cell)
     units = (unit,) if unit else ()
     for role, wish in wishes.items():
-        wanted, given = _split_wish(wish)
         if _same(wish, cell):
             return Column(position, cell, role, units, chosen=True)
+    for role, wish in wishes.items():
+        wanted, given = _split_wish(wish)
         if _same(wanted, cell) or _same(wanted, name):
             return Column(position, cell, role, units, given, chosen=True)
     found = role_named(name)
-    if found is None:
+    if found is None or cell.lstrip().startswith(("-", "−")):  # -Fx is not Fx
         return None
     wanted, given = _split_wish(wishes.get(found, ""))
     return None if wanted else Column(position, cell, found, units, given)

@@ -87,7 +87,7 @@ def _vector_rows(place: str, vectors: dict[str, np.ndarray], constants: dict[str
     length = max(known.values() or map(len, vectors.values()))
     if length > MOST_ROWS:
         raise FesgenError(f"{place} has more than the limit of {MOST_ROWS:,} rows. Cut it, or keep every n-th row.")
-    columns = {name: vector for name, vector in vectors.items() if len(vector) == length}
+    columns = {name: vector for name, vector in vectors.items() if len(vector) == length or name in known}
     yield 0, [*columns, *constants]
     if len(set(known.values())) > 1:
         lengths = ", ".join(f"{name} has {count}" for name, count in known.items())

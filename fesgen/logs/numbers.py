@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,8 +13,15 @@ from fesgen.logs.table import Number, Table, quoted
 GAPS = frozenset({"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "–", "—"})
 MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 PLAIN = re.compile(r"[+-]?[\d.,' ]*\d[.,]?\d*([eE][+-]?\d+)?")
-LOOKALIKES = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+LOOKALIKES = str.maketrans({"−": "-", "’": "'"})
 MARKS = {".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
+
+def _plain(cell: str) -> str:
+    """Without typographic spaces and signs, or full-width digits. A superscript stays, since 10² is not 102."""
+    if not cell.isascii():
+        cell = re.sub(r"[\s\uff01-\uff5e]", lambda found: unicodedata.normalize("NFKC", found[0]), cell)
+    return cell.translate(LOOKALIKES).strip()
 
 
 class NumberReader:
@@ -34,7 +42,7 @@ class NumberReader:
             for row, cell in zip(rows, cells, strict=True):
                 if ("." not in cell and "," not in cell) or isinstance(cell, Number):
                     continue
-                cell = cell.translate(LOOKALIKES).strip()
+                cell = _plain(cell)
                 mark = cell[max(cell.rfind("."), cell.rfind(","))]
                 if not PLAIN.fullmatch(cell) or cell.count(mark) > 1:
                     continue
@@ -71,7 +79,7 @@ class NumberReader:
     def _read_cell(self, row: int, header: str, cell: str) -> float:
         if isinstance(cell, Number):
             return float(cell)
-        text = cell.translate(LOOKALIKES).strip()
+        text = _plain(cell)
         if text.lower() in GAPS:
             return math.nan
         mark = self._mark or "."

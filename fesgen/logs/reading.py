@@ -128,7 +128,7 @@ def _complete_rows(place: str, rows: np.ndarray, values: dict[Column, np.ndarray
     counts = ", ".join(f"{quoted(column.header)} in {gap.sum():,}" for column, gap in gaps.items() if gap.any())
     if missing.all():
         raise FesgenError(
-            f"{place}: every row lacks a measurement ({counts}). Fill them in, or drop a column with --column ROLE=none."
+            f"{place}: every row lacks a measurement ({counts}). Fill them in, or give --column ROLE=none."
         )
     if missing.any():
         notes.append(
