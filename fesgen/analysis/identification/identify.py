@@ -12,6 +12,7 @@ import numpy as np
 from fesgen.analysis.identification.coasting import ZERO, fit_coasting
 from fesgen.analysis.identification.findings import Estimate, Findings, Panel
 from fesgen.analysis.identification.isometric import fit_isometric
+from fesgen.analysis.identification.pieces import check_counts
 from fesgen.analysis.identification.series import TIMINGS, Series, is_series, steady_trials
 from fesgen.analysis.identification.trials import REST, Trials
 from fesgen.anatomy import CHANNELS
@@ -69,15 +70,7 @@ def identify(
         if role not in SIGNED or role not in values:
             raise FesgenError(f"Cannot reverse {role!r:.40}. It must be one of {', '.join(SIGNED)}, and in the log.")
         values[role] = -values[role]
-    zero = ride[ZERO] if angle_zero_deg is None else angle_zero_deg
-    if "encoder_count" in values:
-        turns = (
-            (angle_direction or ride["encoder.direction"]) * (values["encoder_count"] + 0.5) / ride["encoder.counts"]
-        )
-        angle = turns * TURN + zero * DEG
-        found.notes.append(f"Counts were read as {ride['encoder.counts']} per turn (encoder.counts).")
-    else:
-        angle = (angle_direction or 1) * values["crank_angle"] + (angle_zero_deg or 0) * DEG
+    angle = _crank_angle(ride, values, angle_zero_deg, angle_direction, found)
     try:
         if values.get("pulse_width", np.zeros(1)).any():
             _isometric(ride, read, values, angle, found)
@@ -86,9 +79,7 @@ def identify(
                 "It names channels, but has no pulse width. Name that column: --column pulse_width=HEADER."
             )
         elif "time" in values:
-            fit_coasting(ride, values["time"], angle, values.get("motor_torque"), zero, found)
-            if angle_direction and ZERO in found.changes:
-                found.changes["encoder.direction"] = angle_direction
+            _coasting(ride, values, angle, angle_zero_deg, angle_direction, found)
         else:
             raise FesgenError(
                 "It has neither pulse widths, as an isometric test has, nor times, as a coast-down has. "
@@ -101,6 +92,44 @@ def identify(
     except FesgenError as error:
         raise FesgenError(f"{log}: {error}") from None
     return Identification(fitted, found.estimates, found.undetermined, tuple(found.notes), tuple(found.panels))
+
+
+def _crank_angle(
+    ride: Ride, values: dict[str, np.ndarray], zero_deg: float | None, direction: int | None, found: Findings
+) -> np.ndarray:
+    if "encoder_count" not in values:
+        return (direction or 1) * values["crank_angle"] + (zero_deg or 0) * DEG
+    found.notes.append(f"Counts were read as {ride['encoder.counts']} per turn (encoder.counts).")
+    turns = (direction or ride["encoder.direction"]) * (values["encoder_count"] + 0.5) / ride["encoder.counts"]
+    return turns * TURN + (ride[ZERO] if zero_deg is None else zero_deg) * DEG
+
+
+def _coasting(
+    ride: Ride,
+    values: dict[str, np.ndarray],
+    angle: np.ndarray,
+    zero_deg: float | None,
+    direction: int | None,
+    found: Findings,
+) -> None:
+    counted = "encoder_count" in values
+    if counted:
+        check_counts(values["encoder_count"], ride["encoder.counts"])
+    read_with = zero_deg if zero_deg is not None else ride[ZERO] * counted
+    fit_coasting(ride, values["time"], angle, values.get("motor_torque"), read_with, found)
+    if not counted and ZERO in found.changes:
+        # The angle may be the encoder's bare reading, or have the ride's zero and direction in it already.
+        if (zero_deg is None and ride[ZERO]) or ((direction or 1) == 1 and ride["encoder.direction"] == -1):
+            found.notes.append(f"A logged angle of 0 is a crank angle of {found.changes.pop(ZERO):.1f}°.")
+            del found.estimates[ZERO]
+            found.undetermined[ZERO] = (
+                "the encoder's counts, since the logged angle may hold the ride's zero and direction"
+            )
+        else:
+            found.notes.append("The logged angle was taken as the bare reading of the controller's own encoder.")
+    if direction and direction != ride["encoder.direction"] and found.changes and (counted or ZERO in found.changes):
+        found.changes["encoder.direction"] = direction
+        found.notes.append(f"encoder.direction is now {direction}, as --angle-direction says.")
 
 
 def _isometric(ride: Ride, log: Log, values: dict[str, np.ndarray], angle: np.ndarray, found: Findings) -> None:
@@ -126,7 +155,9 @@ def _isometric(ride: Ride, log: Log, values: dict[str, np.ndarray], angle: np.nd
 
 
 def _fitted_ride(ride: Ride, log_name: str, found: Findings) -> Ride:
-    changes: dict[str, Any] = {key: x if isinstance(x, int) else float(f"{round(x, 9):.5g}") for key, x in found.changes.items()}
+    changes: dict[str, Any] = {
+        key: x if isinstance(x, int) else float(f"{round(x, 9):.5g}") for key, x in found.changes.items()
+    }
     fitted = ride.with_values(changes)
     # The controller's beliefs follow the rider's keys, unless the file fixes them.
     beliefs = {
