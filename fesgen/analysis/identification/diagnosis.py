@@ -1,6 +1,7 @@
 """Finds out, before any fit, whether a log's signs and angles are those of the model."""
 
 from collections.abc import Iterator
+from itertools import combinations
 
 import numpy as np
 from scipy.optimize import nnls
@@ -12,12 +13,13 @@ from fesgen.errors import FesgenError
 from fesgen.units import DEG
 
 # Misfits, as a share of the response (assumptions).
+NOTICEABLE = 0.06
 SUSPICIOUS = 0.15
 HOPELESS = 0.5
 
 
-def check_conventions(strong: dict[int, Trials], responses: dict[int, Response]) -> None:
-    """`strong` has each channel's trials at its widest pulses, less the resting load."""
+def check_conventions(strong: dict[int, Trials], responses: dict[int, Response]) -> list[str]:
+    """`strong` has each channel's trials at its widest pulses, less the resting load. Lesser doubts become notes."""
     axes = next(iter(strong.values())).measured.shape[1]
     size = {channel: np.linalg.norm(trials.measured, axis=1).sum() for channel, trials in strong.items()}
 
@@ -31,14 +33,32 @@ def check_conventions(strong: dict[int, Trials], responses: dict[int, Response])
         return float(np.average(list(found.values()), weights=list(size.values())))
 
     own = misfits()
-    wrong = [CHANNELS[channel] for channel, misfit in own.items() if misfit > HOPELESS]
     if overall(own) > SUSPICIOUS:
         tried = [(overall(misfits(*change)), text) for change, text in _other_conventions(axes)]
         best = min(misfit for misfit, _ in tried)
         if best < overall(own) / 2 and best < 2 * SUSPICIOUS:
             simplest = next(text for misfit, text in tried if misfit <= 1.3 * best + 0.01)
             raise FesgenError(f"The log does not fit the model as it is, but it would if {simplest}")
-    if wrong:
+    _check_names(strong, responses, own)
+    if overall(own) > NOTICEABLE:
+        best, shift = min((overall(misfits(shift=shift * DEG)), shift) for shift in (-20, -15, -10, -5, 5, 10, 15, 20))
+        if best < overall(own) / 2:
+            return [
+                f"The log would fit much better with {shift:+}° added to the angle. Check its zero and the geometry."
+            ]
+    return []
+
+
+def _check_names(strong: dict[int, Trials], responses: dict[int, Response], own: dict[int, float]) -> None:
+    for pair in combinations(strong, 2):
+        worst = max(own[channel] for channel in pair)
+        exchanged = (_misfit(responses[a], strong[b].angle, strong[b].measured) for a, b in (pair, pair[::-1]))
+        if worst > SUSPICIOUS and max(exchanged) < min(worst / 2, 2 * SUSPICIOUS):
+            raise FesgenError(
+                f"The log would fit the model if {CHANNELS[pair[0]]} and {CHANNELS[pair[1]]} were exchanged. "
+                "Check the channels' names and cables."
+            )
+    if wrong := [CHANNELS[channel] for channel, misfit in own.items() if misfit > HOPELESS]:
         raise FesgenError(
             f"The response of {', '.join(wrong)} does not follow the crank angle as those muscles can. Check the "
             "channels' names and sides, the sensor's sign, the angle's zero and direction, and the ride's geometry."

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from fesgen.analysis.identification.findings import Estimate, Findings, Panel, interval_matrix, robust_sigma
+from fesgen.analysis.identification.findings import Estimate, Findings, Panel, robust_sigma
+from fesgen.analysis.identification.onsets import LAG_RANGE, Onset, OnsetFit
 from fesgen.analysis.identification.trials import REST, SAME_ANGLE, Trials, middle_angle, wrapped
 from fesgen.anatomy import CHANNELS, group_of
 from fesgen.errors import FesgenError
@@ -17,7 +17,7 @@ MOST_ONSETS, MOST_SAMPLES = 30, 250  # per channel, and per onset
 SETTLED = 4.5  # activation times, after which 1 % is left
 WIDEST_USEFUL = 0.03  # s, half a confidence interval (assumption)
 TIMINGS = ("delay", "activation_time")
-BOUNDS = ([0, 0.002], [1, 2])
+FOR_TIMINGS = "a time series at 100 Hz or more, with several strong steps of 1 s from rest"
 
 
 @dataclass(frozen=True)
@@ -49,19 +49,18 @@ def steady_trials(ride: Ride, series: Series, found: Findings) -> Trials:
     stimulated = steps[series.samples.channel[steps[:, 0]] != REST]
     if not len(stimulated):
         raise FesgenError(
-            f"No pulse width is held for {SHORTEST_STEP:g} s. An isometric time series needs steps, best 1 s long, with "
-            "rests between them; ramps and twitches cannot be fitted."
+            f"No pulse width is held for {SHORTEST_STEP:g} s. An isometric time series needs steps, best 1 s long, "
+            "with rests between them; ramps and twitches cannot be fitted."
         )
     for first, end in stimulated:
-        angles = series.samples.angle[first:end]
-        if np.quantile(np.abs(wrapped(angles - middle_angle(angles))), 0.8) > 2 * SAME_ANGLE:
+        if _wander(series.samples.angle[first:end], 0.8) > 2 * SAME_ANGLE:
             raise FesgenError(
                 f"The crank moves under stimulation from row {series.rows[first]}. An isometric test needs it locked, "
                 "and a coast-down needs the stimulation off."
             )
     channels = series.samples.channel[stimulated[:, 0]]
     timings = {
-        int(channel): _timing(ride, series, int(channel), stimulated[channels == channel], found)
+        int(channel): _timing(ride, series, CHANNELS[channel], stimulated[channels == channel], found)
         for channel in np.unique(channels)
     }
     return _levels(series, stimulated, steps, timings)
@@ -94,76 +93,69 @@ def _levels(series: Series, stimulated: np.ndarray, steps: np.ndarray, timings: 
     return Trials(*map(np.array, zip(*trials, strict=True)))
 
 
-def _onsets(series: Series, steps: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-    """The clearest rises: time since the step, and the reading along the direction in which it changed."""
-    time, samples, onsets = series.time, series.samples, []
-    for first, end in steps[:: len(steps) // (10 * MOST_ONSETS) + 1]:
-        quiet = series.between(time[first] - 4 * BEFORE, time[first])
-        earlier = samples.width_us[quiet]
-        if (
-            len(earlier) < 2
-            or np.ptp(earlier)
-            or earlier[0] >= samples.width_us[first]
-            or samples.channel[first - 1] not in (REST, samples.channel[first])
-        ):
-            continue
-        window = series.between(time[first] - BEFORE, min(time[first] + AFTER, time[end - 1] + 1e-9))
-        if np.quantile(np.abs(wrapped(samples.angle[window] - samples.angle[first])), 0.97) > SAME_ANGLE:
-            continue
-        thinned = slice(window.start, window.stop, (window.stop - window.start) // MOST_SAMPLES + 1)
-        since, measured = time[thinned] - time[first], samples.measured[thinned]
-        low, high = measured[since <= 0], measured[since > 0.75 * since[-1]]
-        if len(low) and len(high) > 1:
-            change = np.median(high, axis=0) - np.median(low, axis=0)
-            if (size := np.linalg.norm(change)) > 5 * robust_sigma(np.diff(measured, axis=0)):
-                onsets.append((size, since, measured @ change / size))
-    return [onset[1:] for onset in sorted(onsets, key=lambda onset: -onset[0])[:MOST_ONSETS]]
+def _onset(series: Series, first: int, end: int) -> tuple[float, Onset] | None:
+    """The size and course of a step's rise, if it is clear and starts from a steady state of the same channel."""
+    time, samples = series.time, series.samples
+    earlier = samples.width_us[series.between(time[first] - 4 * BEFORE, time[first])]
+    if len(earlier) < 2 or np.ptp(earlier) or earlier[0] >= samples.width_us[first]:
+        return None
+    if samples.channel[first - 1] not in (REST, samples.channel[first]):
+        return None
+    window = series.between(time[first] - BEFORE, min(time[first] + AFTER, time[end - 1] + 1e-9))
+    if _wander(samples.angle[window], 0.95) > SAME_ANGLE:
+        return None
+    thinned = slice(window.start, window.stop, (window.stop - window.start) // MOST_SAMPLES + 1)
+    # The step came at some time between the last sample without it and the first with it.
+    since, measured = time[thinned] - time[first - 1 : first + 1].mean(), samples.measured[thinned]
+    low, high = measured[since <= 0], measured[since > 0.75 * since[-1]]
+    if not len(low) or len(high) < 2:
+        return None
+    change = np.median(high, axis=0) - np.median(low, axis=0)
+    size = float(np.linalg.norm(change))
+    clear = size > 5 * robust_sigma(np.diff(measured, axis=0))
+    return (size, Onset(since, measured @ change / size)) if clear else None
 
 
-def _timing(ride: Ride, series: Series, channel: int, steps: np.ndarray, found: Findings) -> np.ndarray:
-    """The first-order muscle's step response, with a free level before and after each onset."""
-    keys = [f"rider.{CHANNELS[channel]}.{name}" for name in TIMINGS]
-    assumed, onsets = np.array([ride[key] for key in keys]), _onsets(series, steps)
-    remedy = "a time series at 100 Hz or more, with strong steps of 1 s from rest"
-    if not onsets:
-        found.undetermined |= dict.fromkeys(keys, remedy)
-        return assumed
-    since, measured = map(np.concatenate, zip(*onsets, strict=True))
-    owner = np.repeat(np.arange(len(onsets)), [len(onset[0]) for onset in onsets])
-    weights = np.ones(len(since))
+def _wander(angles: np.ndarray, quantile: float) -> float:
+    return float(np.quantile(np.abs(wrapped(angles - middle_angle(angles))), quantile))
 
-    def fitted(timing: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        shape = -np.expm1(-np.maximum(since - timing[0], 0) / timing[1])
-        x, y, xx, xy = (
-            np.bincount(owner, weights * term) / np.bincount(owner, weights)
-            for term in (shape, measured, shape**2, shape * measured)
+
+def _clearest_onsets(series: Series, steps: np.ndarray) -> list[Onset]:
+    sample = np.random.default_rng(0).permutation(steps)[: 10 * MOST_ONSETS]
+    rises = sorted(filter(None, (_onset(series, *step) for step in sample)), key=lambda rise: -rise[0])[:MOST_ONSETS]
+    return [onset for size, onset in rises if size > rises[len(rises) // 4][0] / 3]
+
+
+def _timing(ride: Ride, series: Series, channel: str, steps: np.ndarray, found: Findings) -> np.ndarray:
+    """Reports the delay and activation time, and gives those after which a step has settled."""
+    keys, onsets = [f"rider.{channel}.{name}" for name in TIMINGS], _clearest_onsets(series, steps)
+    if len(onsets) < 3:
+        found.undetermined |= dict.fromkeys(keys, FOR_TIMINGS)
+        return np.array([ride[key] for key in keys])
+    fit = OnsetFit(onsets)
+    interval = float(np.median(np.concatenate([np.diff(onset.since) for onset in onsets])))
+    logged = float(np.mean(series.time[steps[1:, 0]] - series.time[steps[1:, 0] - 1]).clip(max=interval))
+    delay, period = float(fit.delays.mean()), 1 / ride[f"stimulation.{channel}.frequency_hz"]
+    delay_spread, lag_spread = fit.spreads()
+    # Where the pulses run freely, a step waits for the next. The model has that wait too, so it must not count twice.
+    if fit.jitter(interval) > 0.4 * period**2 / 12:
+        delay -= period / 2
+        found.notes.append(
+            f"The onsets of {channel} scatter as if each step waited for the next pulse, so its delay is given less "
+            f"that mean wait, {500 * period:.0f} ms."
         )
-        rise = (xy - x * y) / np.maximum(xx - x**2, 1e-12)
-        return (y - rise * x)[owner], rise[owner], shape
-
-    def errors(timing: np.ndarray) -> np.ndarray:
-        level, rise, shape = fitted(timing)
-        return level + rise * shape - measured
-
-    grid = [np.array([delay, lag]) for delay in np.arange(0.005, 0.4, 0.03) for lag in (0.02, 0.06, 0.2)]
-    timing = min(grid, key=lambda guess: float(np.abs(errors(guess)).sum()))
-    for _ in range(5):
-        sigma = max(robust_sigma(errors(timing)), 1e-6 * np.ptp(measured))
-        weights = 1 / (1 + (errors(timing) / (3 * sigma)) ** 2) ** 2
-        scale = np.sqrt(weights) / sigma
-        solution = least_squares(lambda x, by: by * errors(x), timing, bounds=BOUNDS, x_scale=0.01, args=(scale,))
-        timing = solution.x
-    spreads = np.sqrt(np.diag(interval_matrix(solution.jac, solution.fun, owner)))
-    # A step is logged at the first sample after it, so it may have come up to one interval sooner.
-    interval = float(np.median(np.diff(series.time[:10_000])))
-    spreads[0] += interval
-    for key, value, spread, least in zip(keys, timing, spreads, BOUNDS[0], strict=True):
-        if spread <= WIDEST_USEFUL and timing[1] > interval / 2:
-            found.estimates[key], found.changes[key] = Estimate.of(value, spread, "s", least), value
+    results = ((delay, delay_spread + logged / 2, 0), (fit.lag, lag_spread, LAG_RANGE[0]))
+    for key, (value, spread, least) in zip(keys, results, strict=True):
+        if spread <= WIDEST_USEFUL and fit.lag > interval / 2:
+            found.estimates[key], found.changes[key] = Estimate.of(value, spread, "s", least), max(value, least)
         else:
-            found.undetermined[key] = remedy
-    level, rise, shape = (values[owner < 3] for values in fitted(timing))
-    groups = np.full(len(shape), group_of(CHANNELS[channel]))
+            found.undetermined[key] = FOR_TIMINGS
+    found.panels.append(_panel(fit, channel))
+    return np.array([max(fit.delays.mean(), 0), fit.lag])
+
+
+def _panel(fit: OnsetFit, channel: str) -> Panel:
+    shown = fit.real & (np.arange(len(fit.real)) < 3)[:, None]
+    shares, groups = (fit.measured - fit.level) / fit.rise, np.full(shown.sum(), group_of(channel))
     labels = ("Onsets", "Time since the step (s)", "Share of the rise")
-    found.panels.append(Panel(*labels, since[owner < 3], (measured[owner < 3] - level) / rise, shape, groups))
-    return timing
+    return Panel(*labels, fit.since[shown], shares[shown], fit.shape()[shown], groups)

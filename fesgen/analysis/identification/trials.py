@@ -8,6 +8,7 @@ from fesgen.units import DEG, TURN
 
 SAME_ANGLE = 2 * DEG  # readings this near the first of a run are one position of the crank
 MOST_TRIALS = 5000
+MOST_LEVELS = 36  # of the resting load, one per position
 REST = -1
 
 
@@ -69,7 +70,7 @@ def positions(angles: np.ndarray) -> np.ndarray:
 def rest_basis(angles: np.ndarray) -> np.ndarray:
     """Columns that span the resting load: a level per position, or a smooth curve where the positions are many."""
     labels = positions(angles)
-    if labels.max() < 36:
+    if labels.max() < MOST_LEVELS:
         return np.eye(labels.max() + 1)[labels]
     phases = np.outer(angles, np.arange(1, 9))
     return np.column_stack([np.ones(len(angles)), np.sin(phases), np.cos(phases)])

@@ -1,0 +1,113 @@
+"""Synthetic isometric time series, which also give each channel's delay and activation time."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+from support.isometric import Muscles, as_trials, coverage, random_rider, series_log, write_log
+from support.riders import standard
+
+import fesgen
+from fesgen.analysis.identification.findings import Findings
+from fesgen.analysis.identification.series import Series, steady_trials
+from fesgen.errors import FesgenError
+from fesgen.library.activation import FirstOrderMuscle
+from fesgen.modeling import Component, Eq, Output, Parameter, time
+
+RIDE = standard()
+RIDER = {"right_quadriceps": Muscles(33, 0.6, 95, 400, 0.13, 0.07), "left_hamstrings": Muscles(20, 0.3, 140, 380, 0.06)}
+ONE = {"right_quadriceps": RIDER["right_quadriceps"]}
+
+
+class Step(Component):
+    """The model's own muscle under one step of 1 s, which finds its pulse train running."""
+
+    start = Parameter(0.0, unit="s", doc="of the step")
+    width_us = Parameter(0.0, unit="us", doc="of the step")
+    drive = Output(unit="1", doc="of the muscle")
+
+    def __init__(self):
+        super().__init__()
+        fatigue = {"fatigue_floor": 0.2, "fatigue_time": 30.0, "recovery_time": 50.0}
+        self.muscle = FirstOrderMuscle(threshold_us=0.0, saturation_us=1.0, activation_time=1.0, **fatigue)
+
+    def equations(self):
+        yield Eq(self.muscle.pulse_width_us, self.width_us * (time >= self.start) * (time < self.start + 1))
+        yield Eq(self.drive, self.muscle.drive)
+
+
+@cache
+def step_model():
+    return fesgen.compile_model(Step())
+
+
+def compiled_drive(muscles, times, starts, widths_us):
+    values = {f"muscle.{name}": getattr(muscles, name) for name in ("threshold_us", "saturation_us", "activation_time")}
+    values["muscle.latency"], drive = muscles.delay, np.zeros(len(times))
+    for start, width in zip(starts, widths_us, strict=True):
+        result = fesgen.integrate(step_model(), 3, values=values | {"start": start % 1, "width_us": float(width)})
+        drive += np.interp(times - start // 1, result["time_s"], result["drive"], 0, 0)
+    return drive
+
+
+@pytest.fixture
+def identified(tmp_path):
+    return lambda log: fesgen.identify(write_log(tmp_path / "log.csv", log), RIDE)
+
+
+@pytest.mark.parametrize("sensor", ["force", "torque"])
+@pytest.mark.parametrize(
+    "flaws", [{}, {"uneven": 0.9, "angle_noise_deg": 0.7, "outliers": 0.02}], ids=["even", "rough"]
+)
+def test_the_compiled_muscle_gives_back_its_own_numbers(identified, sensor, flaws):
+    found = identified(series_log(RIDER, sensor, drive=compiled_drive, **flaws))
+    for channel, truth in RIDER.items():
+        tolerances = {"delay": 0.006, "activation_time": 0.003, "threshold_us": 15, "strength": 0.05 * truth.strength}
+        for name, tolerance in tolerances.items():
+            estimate = found.estimates[f"rider.{channel}.{name}"]
+            print(channel, name, estimate)
+            assert estimate.value == pytest.approx(getattr(truth, name), abs=tolerance)
+        assert found.ride[f"rider.{channel}.delay"] == pytest.approx(truth.delay, abs=0.006)
+    assert any("waited for the next pulse" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("rate_hz", [50, 1000])
+def test_a_train_that_starts_with_the_step_has_no_wait_taken_off(identified, rate_hz):
+    found = identified(series_log(ONE, angles_deg=(0, 120, 240), rate_hz=rate_hz))
+    assert found.ride["rider.right_quadriceps.delay"] == pytest.approx(0.13, abs=0.004)
+    assert found.ride["rider.right_quadriceps.activation_time"] == pytest.approx(0.07, abs=0.002)
+
+
+@pytest.mark.parametrize("sensor", ["force", "torque"])
+def test_intervals_hold_the_timing_for_fifty_riders(sensor):
+    riders = [dict([list(random_rider(seed).items())[seed % 4]]) for seed in range(50)]
+    findings = [Findings() for _ in riders]
+    for seed, (rider, found) in enumerate(zip(riders, findings, strict=True)):
+        log = series_log(rider, sensor, seed=seed, outliers=0.02)
+        steady_trials(RIDE, Series(log["time_s"], as_trials(log), np.arange(len(log["time_s"]))), found)
+    for quantity in ("delay", "activation_time"):
+        given, held = coverage(riders, [found.estimates for found in findings], quantity)
+        print(f"{sensor}, {quantity}: {held:.1%} of {given}")
+        assert given >= 45
+        assert held >= 0.85
+
+
+def test_a_slow_log_keeps_the_timing_and_still_gives_the_strength(identified):
+    found = identified(series_log(ONE, rate_hz=12))
+    assert "100 Hz" in found.undetermined["rider.right_quadriceps.delay"]
+    assert found.ride["rider.right_quadriceps.delay"] == RIDE["rider.right_quadriceps.delay"]
+    assert found.estimates["rider.right_quadriceps.strength"].value == pytest.approx(33, rel=0.05)
+
+
+def test_a_dead_channel_gets_no_timing(identified):
+    found = identified(series_log(ONE | {"right_gluteals": Muscles(0)}, outliers=0.02))
+    assert {"rider.right_gluteals", "rider.right_gluteals.delay"} <= found.undetermined.keys()
+    assert not any("gluteals" in key for key in found.estimates)
+
+
+def test_a_turning_crank_and_a_ramp_are_refused(identified):
+    log = series_log(ONE, angles_deg=(0, 90))
+    with pytest.raises(FesgenError, match="crank moves under stimulation from row"):
+        identified(log | {"crank_angle_deg": 100 * log["time_s"]})
+    with pytest.raises(FesgenError, match="ramps"):
+        identified(log | {"pulse_width_us": log["pulse_width_us"] * (log["time_s"] % 1)})
