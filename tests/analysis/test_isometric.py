@@ -150,7 +150,7 @@ def test_a_dead_channel_keeps_its_values_and_is_named(identified, sensor):
 
 def test_a_channel_that_often_drops_out_is_not_fitted(identified):
     log, dead = trial_log(RIDER), trial_log(RIDER | {"right_gluteals": Muscles(0)})
-    lost = np.arange(len(log["channel"])) % 8 % 3 == 1
+    lost = np.isin(log["pulse_width_us"], (220, 360))
     found = identified({name: np.where(lost, dead[name], log[name]) for name in log})
     assert "outliers" in found.undetermined["rider.right_gluteals"]
     assert muscles_in(found.ride, "right_gluteals") == muscles_in(RIDE, "right_gluteals")

@@ -102,10 +102,10 @@ def _resting_load(basis: np.ndarray, trials: Trials) -> tuple[np.ndarray, float]
 
 def _erratic(fit: IsometricFit) -> list[bool]:
     """For each channel, whether the fit had to disown much of its response."""
-    above = [
-        rows[fit.trials.width_us[rows] > values[THRESHOLD]] for rows, values in zip(fit.rows, fit.values, strict=True)
+    return [
+        (~fit.inliers[rows]).sum() > max(MOST_OUTLIERS * (fit.trials.width_us[rows] > values[THRESHOLD]).sum(), 3)
+        for rows, values in zip(fit.rows, fit.values, strict=True)
     ]
-    return [(~fit.inliers[rows]).sum() > max(MOST_OUTLIERS * len(rows), 2) for rows in above]
 
 
 def _hold_the_doubtful(fit: IsometricFit, found: Findings) -> bool:

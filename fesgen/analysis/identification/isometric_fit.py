@@ -30,24 +30,23 @@ class IsometricFit:
 
     def _first_guess(self, response: Response, rows: np.ndarray) -> np.ndarray:
         """The best threshold and saturation of a grid, since the recruitment's corners trap a local search."""
-        own = self.trials[rows[:: len(rows) // 300 + 1]]
-        measured = (self.trials.measured - self.basis @ self.rest)[rows[:: len(rows) // 300 + 1]]
-        shapes, widest = response.shapes(own.angle), own.width_us.max()
-        best = (np.inf, response.assumed)
-        for threshold in np.linspace(0.03, 0.8, 12) * widest:
-            for saturation in threshold + np.linspace(0.15, 1.03, 8) * (widest - threshold):
-                design = shapes * np.clip((own.width_us - threshold) / (saturation - threshold), 0, 1)[:, None, None]
-                design, weights = design.reshape(measured.size, -1), np.ones(measured.size)
-                for _ in range(4):
-                    strengths = np.linalg.lstsq(design * weights[:, None], measured.ravel() * weights)[0]
-                    errors = np.abs(design @ strengths - measured.ravel())
-                    weights = 1 / np.sqrt(errors + 0.2 * np.median(errors) + 1e-12)
-                if errors.sum() < best[0]:
-                    strengths = np.maximum(strengths, 1e-3)
-                    share = np.clip(strengths[0] / strengths.sum(), 0.02, 0.98) if response.applies[1] else 1
-                    dependence = 0.5 if response.applies[4] else response.assumed[4]
-                    best = (errors.sum(), np.array([strengths.sum(), share, threshold, saturation, dependence]))
-        return np.clip(best[1], LOWER, UPPER)
+        rows = np.random.default_rng(0).permutation(rows)[:300]
+        widths = np.repeat(self.trials.width_us[rows], self.axes)
+        measured = (self.trials.measured[rows] - self.basis[rows] @ self.rest).reshape(-1, 1)
+        begins, spans = (axis.ravel() for axis in np.meshgrid(np.linspace(0.03, 0.8, 12), np.linspace(0.15, 1.03, 8)))
+        thresholds, rises = widths.max() * begins, widths.max() * spans * (1 - begins)
+        recruited = np.clip((widths - thresholds[:, None]) / rises[:, None], 0, 1)
+        designs = recruited[..., None] * response.shapes(self.trials.angle[rows]).reshape(len(widths), -1)
+        weighted = designs
+        for _ in range(4):  # least absolute deviations, for the whole grid at once
+            strengths = np.linalg.pinv(weighted.swapaxes(1, 2) @ designs) @ (weighted.swapaxes(1, 2) @ measured)
+            errors = np.abs(designs @ strengths - measured)
+            weighted = designs / (errors + 0.2 * np.median(errors, axis=1, keepdims=True) + 1e-12)
+        best = np.argmin(errors.sum(axis=(1, 2)))
+        each = np.maximum(strengths[best, :, 0], 1e-3)
+        share = np.clip(each[0] / each.sum(), 0.02, 0.98) if response.applies[1] else 1
+        dependence = 0.5 if response.applies[4] else response.assumed[4]
+        return np.clip([each.sum(), share, thresholds[best], thresholds[best] + rises[best], dependence], LOWER, UPPER)
 
     def signal(self) -> np.ndarray:
         signal = np.zeros_like(self.trials.measured)
