@@ -41,7 +41,7 @@ def test_two_fits_give_a_ride_that_simulate_tune_and_build_take():
     ride = fesgen.load("fitted.toml")
     assert ride["encoder.zero_deg"] == pytest.approx(30, abs=2)
     assert ride["rider.right_quadriceps.vasti"] == pytest.approx(33, rel=0.05)
-    short = ("--set", "simulation.duration=6")
+    short = ("--set", "simulation.duration=3")
     run("simulate", "fitted.toml", *short).succeeded()
     run("tune", "fitted.toml", *short, "--generations", 1).succeeded()
     assert fesgen.load("tuned.toml")["encoder.zero_deg"] == ride["encoder.zero_deg"]

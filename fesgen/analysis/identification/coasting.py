@@ -180,7 +180,7 @@ def _panels(fit: _Fit, values: np.ndarray) -> list[Panel]:
     for piece in fit.pieces:
         accelerations = fit.model(piece.motion, values).full()[0]
         speed, gained = piece.motion[1] / RPM, cumulative_trapezoid(accelerations, piece.grid, initial=0) / RPM
-        shown = slice(16, -16, 6)  # a spline's slope is poor at its ends
+        shown = slice(8, -8, 3)  # a spline's slope is poor at its ends
         fitted = gained[shown] + np.mean((speed - gained)[shown])
         panels.append(
             Panel("Cadence", "Time (s)", "From the smoothed angle (rpm)", piece.grid[shown], speed[shown], fitted)
