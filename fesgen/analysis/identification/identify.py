@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fesgen.analysis.identification.coasting import ZERO, fit_coasting
 from fesgen.analysis.identification.findings import Estimate, Findings, Panel
@@ -47,6 +48,8 @@ class Identification:
         return fit_figure(f"Fit of {self.ride.name}", self._panels)
 
 
+# These matrices are small, and on a busy machine threads that wait for each other stall the fit.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def identify(
     log: str | Path,
     ride: Ride | str | Path,
