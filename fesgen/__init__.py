@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from fesgen.analysis.stability import stability
     from fesgen.analysis.tuning import Tuning, tune
     from fesgen.compiler.model import Model
+    from fesgen.devices.calibration import calibrate
+    from fesgen.devices.live import ride_live
     from fesgen.errors import FesgenError
     from fesgen.ride.reading import load
     from fesgen.ride.ride import Ride
@@ -38,6 +40,7 @@ __all__ = [
     "Tuning",
     "animate",
     "build",
+    "calibrate",
     "compare",
     "compile_model",
     "identification_plan",
@@ -48,6 +51,7 @@ __all__ = [
     "load_model",
     "plot_forces",
     "plot_pattern",
+    "ride_live",
     "simulate",
     "stability",
     "sweep",
@@ -66,6 +70,7 @@ _HOMES = {
     "Tuning": "analysis.tuning",
     "animate": "analysis.animation",
     "build": "runtime.building",
+    "calibrate": "devices.calibration",
     "compare": "analysis.comparison",
     "compile_model": "runtime.system",
     "identification_plan": "analysis.identification.protocol",
@@ -76,6 +81,7 @@ _HOMES = {
     "load_model": "ride.scripts",
     "plot_forces": "analysis.forces_figure",
     "plot_pattern": "analysis.pattern_figure",
+    "ride_live": "devices.live",
     "simulate": "runtime.simulate",
     "stability": "analysis.stability",
     "sweep": "runtime.sweeping",

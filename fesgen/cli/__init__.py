@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from fesgen.cli import build, compare, identify, init, inspect, plot, simulate, stability, sweep, tune
+from fesgen.cli import build, calibrate, compare, identify, init, inspect, plot, ride, simulate, stability, sweep, tune
 from fesgen.cli.dispatch import dispatch
 from fesgen.cli.report import Report
 
@@ -18,6 +18,8 @@ COMMANDS: list[Callable[..., Report]] = [
     sweep.sweep,
     tune.tune,
     identify.identify,
+    calibrate.calibrate,
+    ride.ride,
 ]
 
 

@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from fesgen.errors import RideError, did_you_mean
-from fesgen.ride import control_keys, muscle_keys, rider_keys
+from fesgen.ride import control_keys, device_keys, muscle_keys, rider_keys
 from fesgen.ride.key import Derived, Key
 
 FORMAT = 1
@@ -31,6 +31,7 @@ KEYS: dict[str, Key] = {
         control_keys.belief_keys(),
         control_keys.safety_keys(),
         control_keys.simulation_keys(),
+        device_keys.device_keys(),
     )
 }
 

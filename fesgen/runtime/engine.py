@@ -135,6 +135,10 @@ class Session:
         self._run.controller = ctypes.cast(function, ctypes.c_void_p)
         self._run.context = None if context is None else ctypes.addressof(context)
 
+    def without_controller(self) -> None:
+        """From now on `inputs` keeps what it is given."""
+        self._run.controls_done = 2**62
+
     @property
     def steps_done(self) -> int:
         return self._run.steps_done
@@ -164,7 +168,7 @@ class Session:
                 progress(self.steps_done / total)
         # A step begins by checking the state, so check the last state by a step that is then taken back.
         reached, steps_done = self._rider[:-2].copy(), self.steps_done
-        self._run.controls_done = 2**62
+        self.without_controller()
         self.advance(1)
         self._rider[:-2], self._run.steps_done = reached, steps_done
         return recorded

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fesgen.library.marshal import CANNOT_START
+from fesgen.ride.device_keys import DEVICE_KEYS
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
 from fesgen.runtime.engine import Failure, Progress, Session
@@ -45,7 +46,7 @@ def summary_of(names: Sequence[str], values: np.ndarray) -> dict[str, float | No
 
 
 def unused_keys_note(system: System) -> list[str]:
-    read = system.keys_read()
+    read = system.keys_read() | DEVICE_KEYS
     unused = [key for key in system.ride._given if key not in read]
     return [f"These keys have no effect on this ride: {', '.join(unused)}."] if unused else []
 

@@ -1,0 +1,28 @@
+"""`fesgen calibrate`."""
+
+import sys
+from pathlib import Path
+
+import fesgen
+from fesgen.cli.options import NewRideOption, RideArgument, SetOption, load_ride
+from fesgen.cli.report import Report, Table, wrote
+from fesgen.errors import FesgenError
+from fesgen.files import require_new
+
+
+def calibrate(
+    ride: RideArgument, output: NewRideOption = Path("calibrated.toml"), settings: SetOption = None
+) -> Report:
+    """Find the crank sensor's zero and direction by hand; write a new ride file."""
+    loaded = load_ride(ride, settings)
+    require_new(output)
+    calibrated = fesgen.calibrate(loaded, _ask)
+    calibrated.save(output)
+    found = {key: calibrated[key] for key in ("encoder.zero_deg", "encoder.direction")}
+    return Report({"changes": found, "files": [output]}, [Table(["Found", ""], found.items()), "", wrote([output])])
+
+
+def _ask(instruction: str) -> None:
+    print(f"{instruction}, and press Enter. ", end="", file=sys.stderr, flush=True)
+    if not sys.stdin.readline():
+        raise FesgenError("The input ended before the calibration did. Run it at a terminal.")

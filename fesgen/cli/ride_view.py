@@ -1,0 +1,124 @@
+"""The terminal during a live ride. It runs in threads of its own, so a stuck terminal holds nothing up."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+
+from rich.console import Console
+from rich.live import Live
+from rich.text import Text
+
+from fesgen.devices import Remote
+from fesgen.library.guard import FAULT_BITS
+from fesgen.library.settings import channels
+from fesgen.ride.ride import Ride
+
+FASTER, SLOWER = ("+", "=", "\x1b[A", "\x1bOA", "\xe0H"), ("-", "\x1b[B", "\x1bOB", "\xe0P")
+HELP = "+ or up: faster    - or down: slower    any other key: STOP"
+BAR = 30  # characters at the ceiling
+FASTEST_SHARE = 0.9  # of safety.max_cadence_rpm, up to which keys raise the target
+
+
+def press(keys: str, remote: Remote, fastest_rpm: float) -> None:
+    """Whatever is not a change of the target stops the ride, since someone in a hurry may hit any key."""
+    while keys:
+        key = next((key for key in (*FASTER, *SLOWER) if keys.startswith(key)), None)
+        if key is None:
+            remote.stop()
+            return
+        target = (
+            remote.latest.get("target_cadence_rpm") if remote.target_cadence_rpm is None else remote.target_cadence_rpm
+        )
+        if target is not None:
+            remote.target_cadence_rpm = (
+                min(target + 1, max(target, fastest_rpm)) if key in FASTER else max(target - 1, 0)
+            )
+        keys = keys.removeprefix(key)
+
+
+def screen_text(remote: Remote, ceilings: dict[str, float], device: str, keys: bool) -> Text:
+    row = remote.latest
+    if not row:
+        return Text("Starting …")
+    fault = next((name for name, bit in FAULT_BITS.items() if int(row["faults"]) & bit), "none")
+    lines = [
+        f"{device}  {row['time_s']:6.1f} s   cadence {row['cadence_rpm']:z5.1f} rpm   "
+        f"target {row['target_cadence_rpm']:g} rpm   fault: {fault}"
+    ]
+    for name, ceiling in ceilings.items():
+        width = row[f"{name}_pulse_width_us"]
+        lines.append(f"{name:<20}{width:5.0f} µs |{'#' * round(BAR * width / max(ceiling, 1)):<{BAR}}| {ceiling:g}")
+    return Text("\n".join([*lines, HELP if keys else "Ctrl-C: STOP"]))
+
+
+@contextmanager
+def live_view(ride: Ride, remote: Remote, device: str) -> Iterator[None]:
+    ceilings = {name: ride[f"stimulation.{name}.max_pulse_width_us"] for name in channels(ride)}
+    keys, done = bool(sys.stdin and sys.stdin.isatty()), threading.Event()
+    fastest = FASTEST_SHARE * ride["safety.max_cadence_rpm"]
+
+    def listen(read: Callable[[], str]) -> None:
+        try:
+            while not done.is_set():
+                press(read(), remote, fastest)
+        finally:
+            remote.stop()  # a ride must not go on without its stop key
+
+    with ExitStack() as stack:
+        if keys:
+            listener = threading.Thread(target=listen, args=(stack.enter_context(_keyboard()),), daemon=True)
+            listener.start()
+            stack.callback(listener.join)
+            stack.callback(done.set)
+        if sys.stderr.isatty():
+            draw = partial(screen_text, remote, ceilings, device, keys)
+            view = Live(
+                console=Console(stderr=True),
+                get_renderable=draw,
+                refresh_per_second=10,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            stack.enter_context(view)
+        yield
+
+
+@contextmanager
+def _keyboard() -> Iterator[Callable[[], str]]:
+    """Yields a function that gives what was typed, after a short wait at most."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        def typed_on_windows() -> str:
+            time.sleep(0.01)
+            keys = ""
+            while msvcrt.kbhit():
+                keys += msvcrt.getwch()
+            return keys
+
+        yield typed_on_windows
+        return
+    import select
+    import termios
+    import tty
+
+    terminal = sys.stdin.fileno()
+    before = termios.tcgetattr(terminal)
+    tty.setcbreak(terminal)
+    unpausing = termios.tcgetattr(terminal)
+    unpausing[0] &= ~termios.IXON  # Ctrl-S is a key like any other
+    termios.tcsetattr(terminal, termios.TCSANOW, unpausing)
+    try:
+        yield (
+            lambda: (
+                (os.read(terminal, 256).decode("latin-1") or "q") if select.select([terminal], [], [], 0.05)[0] else ""
+            )
+        )
+    finally:
+        with suppress(termios.error):  # the terminal may have gone
+            termios.tcsetattr(terminal, termios.TCSAFLUSH, before)

@@ -1,0 +1,68 @@
+"""Finds the crank sensor's zero and direction, with someone turning the crank by hand. Nothing is stimulated."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from fesgen.devices import setup
+from fesgen.devices.interfaces import CrankSensor, DeviceError, now
+from fesgen.devices.sensors import await_reading, name_of
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride
+
+STEPS = (
+    "Put the RIGHT pedal at the very top",
+    "Turn FORWARD a quarter turn, until the right pedal is at the front",
+    "Go on FORWARD, until the right pedal is at the very top again",
+)
+QUARTER_TOLERANCE, TURN_TOLERANCE = 30, 8  # degrees that a hand may miss by (assumptions)
+FRESH = 0.5  # s
+
+
+class _Odometer:
+    """Follows the count through its wraps while the person is being asked."""
+
+    def __init__(self, sensor: CrankSensor, counts: int) -> None:
+        self._sensor, self._counts = sensor, counts
+        self.total, self.heard, self.done = await_reading(sensor), now(), threading.Event()
+
+    def follow(self) -> None:
+        while not self.done.wait(0.001):
+            if (count := self._sensor.read()) is not None and math.isfinite(count):
+                self.total += (count - self.total + self._counts / 2) % self._counts - self._counts / 2
+                self.heard = now()
+
+
+def calibrate(ride: Ride | str | Path, ask: Callable[[str], object], *, sensor: setup.GivenSensor = None) -> Ride:
+    """The ride with its encoder's zero and direction. `ask` shows an instruction, and returns once it is done."""
+    ride, stimulator = as_ride(ride), None
+    setup.require_written(ride, ["encoder.counts"])
+    counts, readings = ride["encoder.counts"], []
+    with ExitStack() as afterwards:
+        if sensor is None and ride["sensor.kind"] == "motomed":
+            setup.require_written(ride, ["stimulator.port"])
+            stimulator = setup.stimulator_of(ride, "rehastim2")
+            afterwards.callback(stimulator.stop)
+        crank = setup.sensor_of(ride, stimulator, sensor)
+        afterwards.callback(crank.stop)
+        crank.start()
+        odometer = _Odometer(crank, counts)
+        following = afterwards.enter_context(ThreadPoolExecutor(1)).submit(odometer.follow)
+        afterwards.callback(odometer.done.set)
+        for step in STEPS:
+            ask(step)
+            if following.done() or now() - odometer.heard > FRESH:
+                raise DeviceError(f"The readings stopped coming from {name_of(crank)}. Check it, and start again.")
+            readings.append(odometer.total * 360 / counts)
+    quarter, turn = readings[1] - readings[0], readings[2] - readings[0]
+    direction = 1 if turn > 0 else -1
+    if abs(direction * quarter - 90) > QUARTER_TOLERANCE or abs(abs(turn) - 360) > TURN_TOLERANCE:
+        raise DeviceError(
+            f"The sensor moved {quarter:.0f}° in the quarter turn and {turn:.0f}° in the whole. Check encoder.counts "
+            f"({counts} per turn of the crank) and that the sensor does not slip, and start again."
+        )
+    top = (readings[0] + readings[2] - direction * 360) / 2 + 180 / counts  # the middle of a count
+    return ride.with_values({"encoder.zero_deg": round(-direction * top % 360, 1), "encoder.direction": direction})
