@@ -20,6 +20,8 @@ def _escaped(data: bytes, always: bool = False) -> bytes:
 def _unescaped(data: bytes) -> bytes | None:
     plain, remaining = bytearray(), iter(data)
     for byte in remaining:
+        if byte in (START, END):
+            return None  # a cut frame has run into the next, which an 8-bit checksum may not show
         if byte != ESCAPE:
             plain.append(byte)
         elif (following := next(remaining, None)) is not None:

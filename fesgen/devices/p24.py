@@ -15,7 +15,7 @@ from fesgen.devices.sciencemode import ScienceModeStimulator
 
 INIT, UPDATE, GET_STATE, GENERAL_ERROR, UNKNOWN_COMMAND = 30, 32, 36, 66, 67
 STOP_ON_ANY_ERROR, ALL_CHANNELS = b"\x01", b"\x04"
-MOST_MA, GAP_US = 130, 100
+MOST_MA, WIDEST_US, GAP_US = 130, 4095, 100
 CHANNEL_STATES = {1: "an electrode error", 2: "a missed pulse", 3: "too low a current"}
 
 
@@ -52,6 +52,7 @@ def update_data(electrodes: Sequence[Electrodes], widths_us: Sequence[int]) -> b
 
 class P24(ScienceModeStimulator):
     title, framing, watchdog = "P24", ScienceMode4(), 2.0
+    periods_ms = (1, 16_383)
     link: ClassVar[dict[str, Any]] = {"baudrate": 3_000_000, "stopbits": 2, "rtscts": True}
     results: ClassVar[dict[int, str]] = {
         1: "a transfer error",
@@ -69,6 +70,10 @@ class P24(ScienceModeStimulator):
                 raise DeviceError(
                     f"stimulation.{item.channel}.current_ma is {item.current_ma:g}. The P24 gives 0.5 to {MOST_MA} mA, "
                     "in steps of 0.5."
+                )
+            if item.max_pulse_width_us > WIDEST_US:
+                raise DeviceError(
+                    f"stimulation.{item.channel}.max_pulse_width_us is above the P24's {WIDEST_US} µs. Lower it."
                 )
         if sum((2 * item.max_pulse_width_us + GAP_US) / period_ms(item) for item in electrodes) > 1000:
             raise DeviceError("The widest pulses do not fit into one period. Lower the frequency or the ceilings.")

@@ -1,7 +1,6 @@
 """The Hasomed RehaStim2, in the channel list mode of ScienceMode2, and the MOTOmed's crank angle."""
 
 import struct
-import time
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -37,6 +36,9 @@ def pulse_data(electrodes: Sequence[Electrodes], widths_us: Sequence[int]) -> by
 
 class RehaStim2(ScienceModeStimulator):
     title, framing, watchdog = "RehaStim2", ScienceMode2(), 1.2
+    periods_ms = (10, 1025)
+    # pysciencemode sends these XORed and unescaped. The device may do so too, and its echo would then not match.
+    unused_numbers = (10, 15, 85, 129, 240)
     link: ClassVar[dict[str, Any]] = {"baudrate": 460_800, "parity": "E"}
     results: ClassVar[dict[int, str]] = {-1: "a transfer error", -2: "a parameter error", -3: "wrong mode", -8: "busy"}
     _angle_deg: int | None = None
@@ -94,11 +96,10 @@ class RehaStim2(ScienceModeStimulator):
         self._training = True
         self._ask(START_TRAINING, LEGS)
 
-    def _release(self) -> None:
-        if self._training:
-            self._training = False
-            self._write(STOP_TRAINING)
-            time.sleep(0.05)  # for it to leave, before the port is emptied and closed
+    def _release(self) -> str | None:
+        if self._training and not self._insist(STOP_TRAINING):
+            return "The MOTOmed did not confirm the end of its training, so its motor may still run. Stop it yourself."
+        return None
 
     def new_angle_deg(self) -> int | None:
         self.receive()

@@ -2,8 +2,8 @@
 
 import time
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from fesgen.devices.framing import Decoder, Framing, Packet
@@ -11,8 +11,8 @@ from fesgen.devices.interfaces import DeviceError, Electrodes, Stimulator, now
 from fesgen.devices.port import Port
 
 STOP = 34  # in both protocols
-PROBE_TIME = 0.9  # s; a RehaStim2 announces itself every 0.5 s
-STOP_TRIES, STOP_RETRY = 8, 0.035  # s
+PROBE_TIME, PROBE_RETRY = 0.9, 0.1  # s; a RehaStim2 announces itself every 0.5 s
+STOP_TIME, STOP_RETRY = 0.3, 0.035  # s
 
 
 class ScienceModeStimulator(Stimulator):
@@ -21,6 +21,8 @@ class ScienceModeStimulator(Stimulator):
     link: ClassVar[dict[str, Any]]
     results: ClassVar[dict[int, str]]
     watchdog: ClassVar[float]  # s
+    periods_ms: ClassVar[tuple[float, float]]
+    unused_numbers: ClassVar[tuple[int, ...]] = ()
 
     def __init__(self, port: str, timeout: float = 0.15) -> None:
         self._name, self._timeout = port, timeout
@@ -28,8 +30,8 @@ class ScienceModeStimulator(Stimulator):
         self._decoder, self._number = Decoder(self.framing), 0
         self._awaited: tuple[int, int, float] | None = None  # the reply's number and command, and when it is due
         self._electrodes: Sequence[Electrodes] = ()
-        self._live = False  # from the start until anything goes wrong
         self._started = False
+        self._ended = False  # for good, by a stop or by anything wrong
         self._last_write = 0.0
 
     @abstractmethod
@@ -50,78 +52,115 @@ class ScienceModeStimulator(Stimulator):
     @property
     def port(self) -> Port:
         if self._port is None:
+            self._require_usable()
             self._port = Port(self.title, self._name, **self.link)
         return self._port
 
+    def _require_usable(self) -> None:
+        if self._ended:
+            raise DeviceError(f"The {self.title} has been stopped, and stays stopped. Begin a new ride.")
+
+    @contextmanager
+    def _ending_on_error(self) -> Iterator[None]:
+        self._require_usable()
+        try:
+            yield
+        except BaseException:
+            self._ended = True
+            raise
+
     def check(self, electrodes: Sequence[Electrodes]) -> Sequence[str]:
+        outputs, (shortest, longest) = [item.output for item in electrodes], self.periods_ms
+        if not outputs or len(set(outputs) & set(range(1, 9))) < len(outputs):
+            raise DeviceError(f"The {self.title} has outputs 1 to 8, and each channel needs its own. Got {outputs}.")
+        for item in electrodes:
+            if not 1000 / longest <= item.frequency_hz <= 1000 / shortest:
+                raise DeviceError(
+                    f"stimulation.{item.channel}.frequency_hz is {item.frequency_hz:g}. The {self.title} gives "
+                    f"{1000 / longest:.2g} to {1000 / shortest:g} Hz."
+                )
         notes = self.pulse_notes(electrodes)
         self.connect()
         return notes
 
     def connect(self) -> None:
         """A stop is the harmless way to ask whether the device is there."""
+        self._require_usable()
         self.port.read()
-        if not self._confirm_stop(round(PROBE_TIME / 0.1), 0.1):
+        if not self._confirm(STOP, PROBE_TIME, PROBE_RETRY):
             raise DeviceError(f"There is no answer from {self.port.title}. Check that it is on, and the port's name.")
 
     def start(self, electrodes: Sequence[Electrodes]) -> None:
-        self.check(electrodes)
-        self._electrodes, self._started = sorted(electrodes, key=lambda item: item.output), True
-        self._live = True
-        self._initialise()
+        with self._ending_on_error():
+            self.check(electrodes)
+            self._electrodes, self._started = sorted(electrodes, key=lambda item: item.output), True
+            self._initialise()
 
     def send(self, widths_us: Mapping[str, int], expires: float) -> None:
-        if not self._live:
-            raise DeviceError(f"The {self.title} is not started, or has been stopped.")
-        try:
+        with self._ending_on_error():
+            if not self._started:
+                raise DeviceError(f"The {self.title} is not started.")
             for item in self._electrodes:
                 if not 0 <= widths_us[item.channel] <= item.max_pulse_width_us:
                     raise DeviceError(
                         f"A pulse of {widths_us[item.channel]} µs is outside the limit of {item.channel}."
                     )
             self.receive()
+            if now() - self._last_write > self.watchdog:  # an update would restart a P24
+                raise DeviceError(f"The {self.title} has stopped itself: it had no command for {self.watchdog:g} s.")
             if self._awaited is None:
                 self._update([int(widths_us[item.channel]) for item in self._electrodes], expires)
-        except BaseException:
-            self._live = False
-            raise
 
     def stop(self) -> None:
-        self._live = False
+        self._ended = True
         if self._port is None:
             return
         try:
             self._port.discard_unsent()
-            confirmed = not self._started
-            with suppress(DeviceError):
-                confirmed = confirmed or self._confirm_stop(STOP_TRIES, STOP_RETRY)
-            with suppress(DeviceError):
-                self._release()
+            confirmed = not self._started or self._insist(STOP)
+            complaint = self._release()
         finally:
             self._port.close()
-            self._port, self._started = None, False
+            self._port = None
         if not confirmed:
             raise DeviceError(
                 f"The {self.title} did not confirm the stop. Its own watchdog should end the pulses within "
                 f"{self.watchdog:g} s. Switch it off."
             )
+        if complaint:
+            raise DeviceError(complaint)
 
-    def _release(self) -> None:
-        """After the pulses have been stopped."""
+    def _release(self) -> str | None:
+        """After the pulses have been stopped. Returns what went wrong."""
+        return None
 
-    def _confirm_stop(self, tries: int, patience: float) -> bool:
-        """Unlike any other command, a stop is safe to repeat, and does not wait its turn."""
-        self._awaited, numbers = None, set()
-        for _ in range(tries):
-            numbers.add(self._write(STOP))
-            until = now() + patience
-            while now() < until:
-                time.sleep(0.001)
-                for packet in self._decoder.feed(self.port.read()):
-                    self._greet(packet)
-                    if packet.command == STOP + 1 and packet.number in numbers and self._stopped(packet.data):
-                        return True
+    def _insist(self, stop: int) -> bool:
+        """An error of the port may pass, so it does not end the attempts."""
+        until = now() + max(STOP_TIME, self._timeout)
+        while (left := until - now()) > 0:
+            try:
+                return self._confirm(stop, left, STOP_RETRY)
+            except DeviceError:
+                time.sleep(0.005)
         return False
+
+    def _confirm(self, stop: int, patience: float, retry: float) -> bool:
+        """Unlike any other command, a stop is safe to repeat, and does not wait its turn."""
+        pending, self._awaited = self._awaited and self._awaited[:2], None
+        numbers, again, until = set(), 0.0, now() + patience
+        while True:
+            if (moment := now()) >= again:
+                numbers.add(self._write(stop))
+                again = moment + retry
+            time.sleep(0.001)
+            for packet in self._decoder.feed(self.port.read()):
+                self._greet(packet)
+                if packet.command == stop + 1 and packet.number in numbers and self._stopped(packet.data):
+                    return True
+                if packet[:2] == pending:
+                    again = 0.0  # a device that was too busy for the stop is now free
+            if moment > until:
+                return False
 
     def _greet(self, packet: Packet) -> None:
         """Sees the packets that come while no ride runs."""
@@ -131,6 +170,8 @@ class ScienceModeStimulator(Stimulator):
 
     def _next_number(self) -> int:
         self._number = (self._number + 1) % self.framing.numbers
+        if self._number in self.unused_numbers:
+            return self._next_number()
         return self._number
 
     def _write(self, command: int, data: bytes = b"", expires: float | None = None) -> int:
@@ -141,7 +182,7 @@ class ScienceModeStimulator(Stimulator):
     def _write_frame(self, frame: bytes, expires: float | None) -> None:
         port = self.port
         self._last_write = now()
-        if expires is not None and self._last_write > expires:
+        if expires is not None and not self._last_write <= expires:
             raise DeviceError("A command was too old to send: the computer was held up.")
         port.write(frame)
 
@@ -158,6 +199,10 @@ class ScienceModeStimulator(Stimulator):
 
     def receive(self) -> None:
         """Take in what the device has sent, and raise if that is an error or is overdue."""
+        with self._ending_on_error():
+            self._take_packets()
+
+    def _take_packets(self) -> None:
         moment = now()
         for packet in self._decoder.feed(self.port.read()):
             self._notice(packet)

@@ -30,10 +30,14 @@ class SerialEncoder(CrankSensor):
             self._line = b"?"
 
     def read(self) -> float | None:
+        count = self.read_as_printed()
+        return None if count is None else count % self._counts
+
+    def read_as_printed(self) -> float | None:
         *lines, self._line = re.split(rb"[\r\n]", self._line + self._port.read())
         if len(self._line) > LONGEST_LINE:
             self._line = b"?"
-        return next((float(line) % self._counts for line in reversed(lines) if _COUNT.fullmatch(line)), None)
+        return next((float(line) for line in reversed(lines) if _COUNT.fullmatch(line)), None)
 
     def stop(self) -> None:
         self._port.close()
@@ -82,4 +86,4 @@ def await_reading(sensor: CrankSensor) -> float:
 
 
 def name_of(sensor: CrankSensor) -> str:
-    return str(sensor) if "__str__" in vars(type(sensor)) else f"the sensor {type(sensor).__name__}"
+    return str(sensor) if type(sensor).__str__ is not object.__str__ else f"the sensor {type(sensor).__name__}"

@@ -1,0 +1,155 @@
+import io
+import math
+import queue
+import threading
+
+import pytest
+from support.cli import run
+from support.wire import running, until
+
+import fesgen
+from fesgen.devices import CrankSensor, DeviceError, calibration, sensors
+from fesgen.devices.emulators.device import Terminal
+from fesgen.devices.emulators.rehastim2 import EmulatedRehaStim2
+from fesgen.devices.sensors import CallableSensor, SerialEncoder, await_reading
+
+
+@pytest.fixture
+def terminal():
+    terminal = Terminal()
+    yield terminal
+    terminal.unplug()
+
+
+@pytest.mark.parametrize(
+    ("chunks", "counts"),
+    [
+        ([b"23\n", b"124\n"], [None, 124]),  # the first line may be the end of another
+        ([b"\n1", b"2", b"3\r", b"\n"], [None, None, 123, None]),
+        ([b"\n1\n2\n3\n4"], [3]),
+        ([b"\nready\n1 2\n\xff7\nnan\n1e3\n\n", b"5\n7x\n"], [None, 5]),
+        ([b"\n1025\n", b"-1\n", b"4294967301\n", b" 7.5 \n"], [1, 1023, 5, 7.5]),
+        ([b"\n" + b" " * 99, b"1\n", b"2\n"], [None, None, 2]),
+    ],
+)
+def test_the_encoder_gives_the_newest_whole_line(chunks, counts, terminal, monkeypatch):
+    encoder = SerialEncoder(terminal.port, 115200, 1024)
+    monkeypatch.setattr(encoder._port, "read", iter(chunks).__next__)
+    assert [encoder.read() for _ in chunks] == counts
+    encoder.stop()
+
+
+def test_the_encoder_drops_what_waited_and_names_a_lost_port(terminal):
+    encoder = SerialEncoder(terminal.port, 115200, 1024)
+    terminal.write(b"\n5\n1")
+    until(lambda: encoder._port._serial.in_waiting == 4)
+    encoder.start()
+    terminal.write(b"7\n")
+    until(lambda: encoder._port._serial.in_waiting == 2)
+    assert encoder.read() is None
+    terminal.write(b"18\n")
+    assert await_reading(encoder) == 18
+    terminal.unplug()
+    with pytest.raises(DeviceError, match=f"{terminal.port} was lost"):
+        encoder.read()
+    encoder.stop()
+
+
+def test_a_function_that_hangs_gives_no_reading_and_one_that_raises_is_heard(monkeypatch):
+    answers = queue.SimpleQueue()
+    sensor = CallableSensor(lambda: 12 / answers.get())
+    sensor.start()
+    answers.put(2)
+    assert await_reading(sensor) == 6
+    monkeypatch.setattr(sensors, "FIRST_READING", 0.05)
+    with pytest.raises(DeviceError, match="No reading came from the sensor function"):
+        await_reading(sensor)
+    answers.put(0)
+    with pytest.raises(ZeroDivisionError):
+        until(sensor.read)
+    sensor.stop()
+
+
+class Hand(CrankSensor):
+    """Turns the crank 3° a reading, to each place that it is asked for."""
+
+    def __init__(self, count_at, places=(0, 90, 360)):
+        self.count_at, self.places = count_at, iter(places)
+        self.angle, self.goal, self.rested = 0, 0, threading.Semaphore(0)
+
+    def read(self):
+        if self.angle == self.goal:
+            self.rested.release()
+        self.angle = min(self.angle + 3, self.goal)
+        return self.count_at(self.angle)
+
+    def ask(self, _):
+        self.goal = next(self.places)
+        until(lambda: self.angle == self.goal)
+        self.rested = threading.Semaphore(0)
+        for _ in range(2):
+            self.rested.acquire(timeout=1)
+
+
+def encoder(counts=1024, zero_deg=100, direction=1, wrapped=True):
+    def count_at(angle):
+        count = math.floor(direction * (angle - zero_deg) * counts / 360)
+        return count % counts if wrapped else count
+
+    return count_at
+
+
+def calibrated(hand, counts=1024):
+    return fesgen.calibrate(fesgen.load("standard").with_values({"encoder.counts": counts}), hand.ask, sensor=hand)
+
+
+@pytest.mark.parametrize(("zero", "direction", "wrapped"), [(100, 1, True), (100, -1, True), (301, -1, False)])
+def test_calibration_finds_zero_and_direction(zero, direction, wrapped):
+    ride = calibrated(Hand(encoder(1024, zero, direction, wrapped)))
+    assert (ride["encoder.zero_deg"], ride["encoder.direction"]) == (pytest.approx(zero, abs=0.25), direction)
+
+
+@pytest.mark.parametrize(
+    ("true", "written", "wrapped"),
+    [(2048, 1024, True), (1000, 1024, True), (1100, 1024, True), (360, 1024, True), (900, 1024, False)],
+)
+def test_calibration_refuses_wrong_counts(true, written, wrapped):
+    with pytest.raises(DeviceError, match=r"Check encoder\.counts"):
+        calibrated(Hand(encoder(true, wrapped=wrapped)), written)
+
+
+@pytest.mark.parametrize(
+    ("count_at", "places", "phrase"),
+    [(encoder(), (0, 270, 360), "quarter turn"), (lambda _: math.nan, (0, 0, 0), "not a number")],
+)
+def test_calibration_refuses_a_wrong_turn_or_reading(count_at, places, phrase):
+    with pytest.raises(DeviceError, match=phrase):
+        calibrated(Hand(count_at, places))
+
+
+def test_the_command_calibrates_the_motomed_without_a_pulse(tmp_path, monkeypatch):
+    crank, goals, trainings, heard = [0], iter([None, 0, 90, 360]), [], []
+    monkeypatch.setattr(calibration._Odometer, "__setattr__", lambda self, name, value: (
+        object.__setattr__(self, name, value), name == "total" and heard.append(value)
+    ))  # fmt: skip
+
+    class Person(io.StringIO):
+        def readline(self):
+            trainings.append(device.training)
+            goal = next(goals)
+            while goal is not None and crank[0] < goal:
+                crank[0] += 30
+                until(lambda: heard[-1] % 360 == (crank[0] + 180) % 360)
+            return "\n"
+
+    monkeypatch.setattr("sys.stdin", Person())
+    with running(EmulatedRehaStim2(), lambda: crank[0]) as device:
+        keys = {"sensor.kind": "motomed", "sensor.start_training": True, "encoder.counts": 360}
+        keys |= {"stimulator.port": device.terminal.port, "stimulator.timeout": 1}
+        fesgen.load("standard").with_values(keys).save(tmp_path / "lab.toml")
+        outcome = run("calibrate", tmp_path / "lab.toml", "-o", tmp_path / "new.toml").succeeded()
+    ride = fesgen.load(tmp_path / "new.toml")
+    assert (ride["encoder.zero_deg"], ride["encoder.direction"]) == (179.5, 1)
+    assert outcome.stderr.startswith(calibration.MOTOR_WARNING)
+    assert [*trainings, device.training] == [False, True, True, True, False]
+    assert not {30, 32} & {packet.command for _, packet in device.received}
