@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +16,10 @@ from fesgen.devices import Electrodes, Remote
 from fesgen.errors import FesgenError
 from fesgen.files import write_new
 from fesgen.ride.reading import parse_setting
+from fesgen.ride.ride import flatten_tables
+
+if TYPE_CHECKING:
+    from fesgen.runtime.result import Result
 
 DEVICES = "emulator, emulator-rehastim2, p24 or rehastim2."
 
@@ -35,8 +39,8 @@ def ride(
 
     loaded, remote, real = load_ride(ride, settings), Remote(), device in setup.DRIVERS
     folder = output or Path("rides", datetime.now().strftime("%Y-%m-%d-%H%M%S"))
-    for key, _ in map(parse_setting, (settings or []) * real):
-        if key in ("stimulator.port", *setup.hardware_keys(loaded)):
+    for key in flatten_tables(dict(map(parse_setting, settings or []))):
+        if real and key in ("stimulator.port", *setup.hardware_keys(loaded)):
             raise FesgenError(f"For real hardware, {key} must be written in the ride file, and not given with --set.")
     with ExitStack() as screen:
 
@@ -53,22 +57,35 @@ def ride(
             if remote.latest:
                 print(printable(f"The ride was stopped. Its log is {folder / live.LOG}"), file=sys.stderr)
             raise
+    return _report(result, folder)
 
+
+def _report(result: "Result", folder: Path) -> Report:
+    """A file that cannot be written must not hide why the ride ended, or that the stop failed."""
     from fesgen.analysis.style import png
+    from fesgen.devices import live
 
-    failure = result.failure
-    summary = {**result.summary, "failure": failure and vars(failure), "notes": result.notes}
-    write_new(folder / live.SUMMARY, f"{json_text(summary)}\n".encode())
-    write_new(folder / live.FIGURE, png(result.plot()))
-    files = [folder / name for name in (live.LOG, live.RIDE, live.SUMMARY, live.FIGURE)]
-    table = Table([loaded.name, f"from {loaded['simulation.settle']:g} s"], result.summary.items())
-    return Report(
-        summary | {"files": files}, [table, "", wrote(files)], result.notes, str(failure) if failure else None
-    )
+    failure, notes = str(result.failure) if result.failure else None, list(result.notes)
+    summary = {**result.summary, "failure": result.failure and vars(result.failure), "notes": notes}
+    contents = {live.SUMMARY: f"{json_text(summary)}\n".encode()}
+    if len(result["time_s"]) > 1:
+        contents[live.FIGURE] = png(result.plot())
+    files = [folder / live.LOG, folder / live.RIDE]
+    for name, data in contents.items():
+        try:
+            write_new(folder / name, data)
+            files.append(folder / name)
+        except FesgenError as error:
+            notes.append(str(error))
+            failure = failure or "The ride's files are incomplete."
+    table = Table([result.ride.name, f"from {result.ride['simulation.settle']:g} s"], result.summary.items())
+    return Report(summary | {"files": files}, [table, "", wrote(files)], notes, failure)
 
 
 def _armed(electrodes: Sequence[Electrodes], notes: Sequence[str]) -> bool:
     """At a terminal, someone must also agree."""
+    from fesgen.cli.ride_view import discard_typed
+
     lines = [
         f"Output {item.output}: {item.channel}, {item.current_ma:g} mA, up to {item.max_pulse_width_us} µs, "
         f"{item.frequency_hz:g} Hz"
@@ -77,5 +94,6 @@ def _armed(electrodes: Sequence[Electrodes], notes: Sequence[str]) -> bool:
     print(*lines, *notes, sep="\n", file=sys.stderr)
     if not (sys.stdin and sys.stdin.isatty()):
         return True
+    discard_typed()  # only an answer to what was shown counts
     print("Type ARM to begin stimulating: ", end="", file=sys.stderr, flush=True)
     return sys.stdin.readline().strip() == "ARM"

@@ -13,7 +13,7 @@ from rich.live import Live
 from rich.text import Text
 
 from fesgen.devices import Remote
-from fesgen.library.guard import FAULT_BITS
+from fesgen.devices.loop import fault_name
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride
 
@@ -44,7 +44,7 @@ def screen_text(remote: Remote, ceilings: dict[str, float], device: str, keys: b
     row = remote.latest
     if not row:
         return Text("Starting …")
-    fault = next((name for name, bit in FAULT_BITS.items() if int(row["faults"]) & bit), "none")
+    fault = fault_name(row["faults"]) if row["faults"] else "none"
     lines = [
         f"{device}  {row['time_s']:6.1f} s   cadence {row['cadence_rpm']:z5.1f} rpm   "
         f"target {row['target_cadence_rpm']:g} rpm   fault: {fault}"
@@ -82,10 +82,22 @@ def live_view(ride: Ride, remote: Remote, device: str) -> Iterator[None]:
                 refresh_per_second=10,
                 transient=True,
                 redirect_stdout=False,
-                redirect_stderr=False,
+                redirect_stderr=True,  # or the view would erase the warning of a failed stop
             )
             stack.enter_context(view)
         yield
+
+
+def discard_typed() -> None:
+    if sys.platform == "win32":
+        import msvcrt
+
+        while msvcrt.kbhit():
+            msvcrt.getwch()
+    else:
+        import termios
+
+        termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 @contextmanager
@@ -109,16 +121,18 @@ def _keyboard() -> Iterator[Callable[[], str]]:
 
     terminal = sys.stdin.fileno()
     before = termios.tcgetattr(terminal)
-    tty.setcbreak(terminal)
+    tty.setcbreak(terminal, termios.TCSANOW)  # a stop key that is already typed must count
     unpausing = termios.tcgetattr(terminal)
     unpausing[0] &= ~termios.IXON  # Ctrl-S is a key like any other
     termios.tcsetattr(terminal, termios.TCSANOW, unpausing)
+
+    def typed() -> str:
+        if not select.select([terminal], [], [], 0.05)[0]:
+            return ""
+        return os.read(terminal, 256).decode("latin-1") or "q"  # the end of the input stops the ride
+
     try:
-        yield (
-            lambda: (
-                (os.read(terminal, 256).decode("latin-1") or "q") if select.select([terminal], [], [], 0.05)[0] else ""
-            )
-        )
+        yield typed
     finally:
         with suppress(termios.error):  # the terminal may have gone
             termios.tcsetattr(terminal, termios.TCSAFLUSH, before)

@@ -67,9 +67,14 @@ class Remote:
     """Steers a running ride from another thread."""
 
     def __init__(self) -> None:
-        self.target_cadence_rpm: float | None = None  # None follows the ride file
+        self.target_cadence_rpm: float | None = None  # holds until the ride file's next change of target
         self.latest: Mapping[str, float] = {}  # the newest row of the log
         self._stopping = False
 
+    @property
+    def stopped(self) -> bool:
+        return self._stopping
+
     def stop(self) -> None:
+        """For good: another ride needs another Remote."""
         self._stopping = True

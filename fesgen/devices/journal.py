@@ -7,6 +7,7 @@ import threading
 from array import array
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ class Journal:
         self._kept, self._rows, self._worst_position = array("d"), 0, 0.0
         self._sums: defaultdict[str, float] = defaultdict(float)
         self._lines: queue.SimpleQueue[str | None] = queue.SimpleQueue()
-        self._error: OSError | None = None
+        self.error: str | None = None
         with reporting("write", path):
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("xb", buffering=0)
@@ -38,43 +39,48 @@ class Journal:
 
     def add(self, row: Mapping[str, float]) -> None:
         """A column that the row lacks was not measured, and is NaN."""
-        if self._error:
-            raise DeviceError(f"Cannot write {self._path}: {self._error.strerror}.")
+        if self.error:
+            raise DeviceError(self.error)
         values = [row.get(name, math.nan) + 0.0 for name in self._columns]
         self._lines.put(",".join([NUMBER_FORMAT % value for value in values]) + "\n")
         if self._rows % self._keep_every == 0:
             self._kept.extend(values)
         self._rows += 1
         if row["time_s"] >= self._settle:
-            error = row["target_cadence_rpm"] - row["cadence_rpm"]
-            dose = sum(value for name, value in row.items() if name.endswith("_stimulation"))
-            saturated = row["effort"] >= self._most_effort
-            for name, term in {
-                "rows": 1,
-                "error": error,
-                "squared": error**2,
-                "dose": dose,
-                "saturated": saturated,
-            }.items():
-                self._sums[name] += term
-            self._worst_position = max(self._worst_position, abs(row["position_error_deg"]))
+            self._summarise(row)
+
+    def _summarise(self, row: Mapping[str, float]) -> None:
+        error = row["target_cadence_rpm"] - row["cadence_rpm"]
+        self._sums["rows"] += 1
+        self._sums["error"] += error
+        self._sums["squared"] += error**2
+        self._sums["dose"] += sum(value for name, value in row.items() if name.endswith("_stimulation"))
+        self._sums["saturated"] += row["effort"] >= self._most_effort
+        self._worst_position = max(self._worst_position, abs(row["position_error_deg"]))
 
     def _write(self) -> None:
-        while (line := self._lines.get()) is not None:
-            whole, data = self._file.tell(), line.encode()
-            try:
-                while data:
-                    data = data[self._file.write(data) :]
-            except OSError as error:
-                self._error = error
+        try:
+            with self._file:
+                while (line := self._lines.get()) is not None:
+                    self._write_row(line.encode())
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            self.error = f"Cannot write {self._path}: {error.strerror}."
+
+    def _write_row(self, data: bytes) -> None:
+        whole = self._file.tell()
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+        except OSError:
+            with suppress(OSError):
                 self._file.truncate(whole)
-                return
+            raise
 
     def close(self) -> None:
+        """Afterwards, `error` says whether rows were lost."""
         self._lines.put(None)
         self._writer.join()
-        with reporting("write", self._path), self._file:
-            os.fsync(self._file.fileno())
 
     def samples(self) -> dict[str, np.ndarray]:
         return dict(zip(self._columns, np.reshape(self._kept, (-1, len(self._columns))).T, strict=True))

@@ -1,15 +1,17 @@
 """A live ride, from checking the set-up to the stop."""
 
 import gc
+import os
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from fesgen.codegen.controller import fault_meanings
 from fesgen.devices import setup
-from fesgen.devices.interfaces import DeviceError, Electrodes, Remote, Stimulator
+from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Remote, Stimulator
 from fesgen.devices.journal import Journal
 from fesgen.devices.loop import Loop
 from fesgen.devices.sensors import await_reading
@@ -46,7 +48,26 @@ def ride_live(
 
     `confirm` is shown the electrodes and the notes once the stimulator has answered, and may still say no.
     """
-    ride, folder = as_ride(ride), Path(folder)
+    ride, folder, remote = as_ride(ride), Path(folder), remote or Remote()
+    _check_request(ride, folder, device)
+    if isinstance(device, str) and device in EMULATED:
+        from fesgen.devices.emulators.rehearsal import rehearsal
+
+        # Only the user's own ride is kept, so that no stand-in current can find its way to real hardware.
+        with rehearsal(ride, EMULATED[device]) as (wired, bench):
+            result = _LiveRide(wired, EMULATED[device], sensor, remote, bench.watch).run(folder, ride, confirm)
+        return replace(result, summary=result.summary | bench.summary(), notes=(*result.notes, bench.NOTE))
+    setup.require_written(ride, ["stimulator.port"] * isinstance(device, str) + setup.hardware_keys(ride))
+    if arm is not True:
+        raise FesgenError(f"This would stimulate, so it needs --arm (in Python, arm=True).\n{setup.UNTESTED}")
+    if threading.current_thread() is not threading.main_thread():
+        raise FesgenError(
+            "Ctrl-C reaches the main thread alone, so ride there. Steer from other threads with a Remote."
+        )
+    return _LiveRide(ride, device, sensor, remote).run(folder, ride, confirm)
+
+
+def _check_request(ride: Ride, folder: Path, device: str | Stimulator) -> None:
     if not isinstance(device, Stimulator) and device not in DEVICES:
         raise FesgenError(
             f"There is no device {device!r:.60}.{did_you_mean(str(device), DEVICES)} Use {', '.join(DEVICES)}."
@@ -55,80 +76,87 @@ def ride_live(
         raise RideError('The paper\'s controller has no safety checks, so it never rides live. Use model = "standard".')
     if ride["controller.period"] < SHORTEST_PERIOD:
         raise RideError(f"A live ride cannot keep a controller.period under {SHORTEST_PERIOD:g} s. Lengthen it.")
-    if any((folder / name).exists() for name in (LOG, RIDE, FIGURE, SUMMARY)):
+    if any(os.path.lexists(folder / name) for name in (LOG, RIDE, FIGURE, SUMMARY)):
         raise FesgenError(
             f"{folder} already holds a ride, and a live ride never overwrites one. Choose another folder."
         )
     OutputFolder(folder, "ride").check([LOG])
-    if isinstance(device, str) and device in EMULATED:
-        from fesgen.devices.emulators.rehearsal import rehearsal
-
-        with rehearsal(ride, EMULATED[device]) as (wired, bench):
-            result = _ride(wired, ride, folder, EMULATED[device], sensor, remote or Remote(), confirm, bench.watch)
-        return replace(result, summary=result.summary | bench.summary(), notes=(*result.notes, bench.NOTE))
-    setup.require_written(ride, ["stimulator.port"] * isinstance(device, str) + setup.hardware_keys(ride))
-    if arm is not True:
-        raise FesgenError(f"This would stimulate, so it needs --arm (in Python, arm=True).\n{setup.UNTESTED}")
-    return _ride(ride, ride, folder, device, sensor, remote or Remote(), confirm, lambda _: None)
 
 
-def _ride(
-    ride: Ride,
-    saved: Ride,
-    folder: Path,
-    device: str | Stimulator,
-    given: setup.GivenSensor,
-    remote: Remote,
-    confirm: Confirm | None,
-    watch: Callable[[dict[str, float]], None],
-) -> Result:
-    electrodes = setup.electrodes_of(ride)
-    stimulator = setup.stimulator_of(ride, device) if isinstance(device, str) else device
-    failure, complaint = None, None
-    with one_interruption() as hold_signals, ExitStack() as afterwards:
+class _LiveRide:
+    def __init__(
+        self,
+        ride: Ride,
+        device: str | Stimulator,
+        sensor: setup.GivenSensor,
+        remote: Remote,
+        watch: Callable[[dict[str, float]], None] = lambda _: None,
+    ) -> None:
+        self._ride, self._given_sensor, self._remote, self._watch = ride, sensor, remote, watch
+        self._electrodes = setup.electrodes_of(ride)
+        self._stimulator = setup.stimulator_of(ride, device) if isinstance(device, str) else device
+        self._afterwards = ExitStack()  # whatever must wait until the pulses have stopped
+        self._notes: list[str] = []
+        self._stop_error: str | None = None
+
+    def run(self, folder: Path, saved: Ride, confirm: Confirm | None) -> Result:
         try:
-            try:
-                notes = list(stimulator.check(electrodes))
-                sensor = setup.sensor_of(ride, stimulator, given)
-                afterwards.callback(sensor.stop)
-                firmware, columns = _controller(ride)
-                if confirm and not confirm(electrodes, notes):
-                    raise FesgenError("The ride was not armed. Nothing was stimulated.")
-                afterwards.enter_context(_without_long_collections())
-                sensor.start()
-                await_reading(sensor)
-                journal = Journal(folder / LOG, columns, ride)
-                afterwards.callback(journal.close)
-                saved.save(folder / RIDE)
+            with one_interruption(self._remote.stop) as hold_signals, self._afterwards:
+                try:
+                    try:
+                        failure = self._stimulate(*self._prepare(folder, saved, confirm))
+                    finally:
+                        hold_signals()  # nested, since a signal may still strike on this line
+                finally:
+                    self._stop()
+        except BaseException:
+            if self._stop_error:  # no result will carry it
+                with suppress(OSError):
+                    print(f"fesgen: {self._stop_error}", file=sys.stderr)
+            raise
+        for note, reason in (
+            (self._stop_error, "the stimulator did not confirm the stop"),
+            (self._journal.error, "the log was cut short"),
+        ):
+            if note:
+                self._notes.append(note)
+                failure = failure or Failure(self._remote.latest.get("time_s", 0.0), reason)
+        return Result(self._journal.samples(), self._journal.summary(), failure, tuple(self._notes), saved)
 
-                def record(row: dict[str, float]) -> None:
-                    journal.add(row)
-                    watch(row)
+    def _prepare(self, folder: Path, saved: Ride, confirm: Confirm | None) -> tuple[Loop, CrankSensor]:
+        """All that is slow or may be refused comes before the first pulse."""
+        self._notes += self._stimulator.check(self._electrodes)
+        sensor = setup.sensor_of(self._ride, self._stimulator, self._given_sensor)
+        self._afterwards.callback(sensor.stop)
+        firmware, columns = _controller(self._ride)
+        if (confirm and not confirm(self._electrodes, self._notes)) or self._remote.stopped:
+            raise FesgenError("The ride was not armed. Nothing was stimulated.")
+        self._afterwards.enter_context(_without_long_collections())
+        sensor.start()
+        await_reading(sensor)
+        self._journal = Journal(folder / LOG, columns, self._ride)
+        self._afterwards.callback(self._journal.close)
+        saved.save(folder / RIDE)
+        return Loop(self._ride, firmware, self._remote, self._record), sensor
 
-                loop = Loop(ride, firmware, remote, record)
-                stimulator.start(electrodes)
-                failure = loop.run(sensor, stimulator)
-            finally:
-                hold_signals()  # nested, since a signal may still strike on this line
-        finally:
-            complaint = _stop(stimulator)
-    samples = journal.samples()
-    if complaint:
-        notes.append(complaint)
-        failure = failure or Failure(remote.latest.get("time_s", 0.0), "the stimulator did not confirm the stop")
-    return Result(samples, journal.summary(), failure, tuple(notes), ride)
+    def _stimulate(self, loop: Loop, sensor: CrankSensor) -> Failure | None:
+        if self._remote.stopped:
+            return None
+        self._stimulator.start(self._electrodes)
+        return loop.run(sensor, self._stimulator)
 
+    def _record(self, row: dict[str, float]) -> None:
+        self._journal.add(row)
+        self._watch(row)
 
-def _stop(stimulator: Stimulator) -> str | None:
-    """What went wrong with the stop, if anything. It must not hide why the ride ended, nor be hidden by that."""
-    ending = sys.exception()
-    try:
-        stimulator.stop()
-    except DeviceError as error:
-        if ending is not None:
-            print(f"fesgen: {error}", file=sys.stderr)
-        return str(error)
-    return None
+    def _stop(self) -> None:
+        """A stop that fails must not hide why the ride ended, nor be hidden by that."""
+        try:
+            self._stimulator.stop()
+        except DeviceError as error:
+            self._stop_error = str(error) or "The stimulator's stop failed. Switch it off."
+        except Exception as error:
+            self._stop_error = f"The stimulator's stop failed with {error!r}. Switch it off."
 
 
 def _controller(ride: Ride) -> tuple[Firmware, list[str]]:

@@ -14,6 +14,11 @@ from fesgen.runtime.firmware import Firmware
 POLL = 0.0005  # s
 
 
+def fault_name(faults: float) -> str:
+    """A user's controller may have bits of its own, which go by their number."""
+    return next((name for name, bit in FAULT_BITS.items() if int(faults) & bit), f"{faults:.0f}")
+
+
 class Loop:
     """It steps on a reading that has just come, at most once per period, so the reading's time is the step's."""
 
@@ -25,6 +30,7 @@ class Loop:
         self._patience, self._channels = ride["safety.max_interval"], channels(ride)
         self._targets = ((0.0, ride["target.cadence_rpm"]), *ride["target.changes"])
         self._zero, self._per_count = ride["encoder.zero_deg"], 360 * ride["encoder.direction"] / ride["encoder.counts"]
+        self._planned = self._targets[0]
         self._angle: float | None = None
         self._began = now()
 
@@ -34,16 +40,18 @@ class Loop:
             return self._ride(sensor, stimulator)
         except DeviceError as error:
             text = str(error).removesuffix(".")
-            return Failure(now() - self._began, text[0].lower() + text[1:])
+            return Failure(now() - self._began, text[:1].lower() + text[1:])
 
     def _ride(self, sensor: CrankSensor, stimulator: Stimulator) -> Failure | None:
         sensor.read()  # it waited while the stimulator started
         self._began = due = last_reading = polled = now()
-        while not self._remote._stopping and polled - self._began < self._duration:
+        while polled - self._began < self._duration:
             time.sleep(POLL)
             count, before, polled = sensor.read(), polled, now()
             if polled - before > self._patience:
                 return Failure(polled - self._began, fault_text("deadline"))
+            if self._remote.stopped:
+                break
             if count is None:
                 if polled - last_reading > self._patience:
                     raise DeviceError(
@@ -54,13 +62,21 @@ class Loop:
             if polled >= due - self._period / 4:
                 due = max(due + self._period, polled + self._period / 2)
                 if fault := self._step(polled, count, stimulator):
-                    return Failure(polled - self._began, fault_text(fault))
+                    return Failure(polled - self._began, fault)
         return None
 
+    def _target(self, elapsed: float) -> float:
+        """A change in the ride file ends a target set by hand, or one key would cancel every planned rest."""
+        planned = next(change for change in reversed(self._targets) if change[0] <= elapsed)
+        if planned != self._planned and planned[0] > 0:
+            self._planned, self._remote.target_cadence_rpm = planned, None
+        by_hand = self._remote.target_cadence_rpm
+        return planned[1] if by_hand is None else by_hand
+
     def _step(self, moment: float, count: float, stimulator: Stimulator) -> str | None:
-        elapsed, target = moment - self._began, self._remote.target_cadence_rpm
-        if target is None:
-            target = next(rpm for start, rpm in reversed(self._targets) if start <= elapsed)
+        """Returns the controller's fault in words, if it has one."""
+        elapsed = moment - self._began
+        target = self._target(elapsed)
         out = self._firmware.step(elapsed, {"encoder_count": count, "target_cadence_rpm": target, "enable": 1})
         try:
             if not out["faults"]:
@@ -68,7 +84,12 @@ class Loop:
                 stimulator.send(widths, moment + self._patience)
         finally:
             self._log(elapsed, count, target, out)
-        return next((name for name, bit in FAULT_BITS.items() if int(out["faults"]) & bit), None)
+        if not out["faults"]:
+            return None
+        name = fault_name(out["faults"])
+        return (
+            fault_text(name) if name in FAULT_BITS else f"the controller stopped the stimulation with the fault {name}"
+        )
 
     def _log(self, elapsed: float, count: float, target: float, out: dict[str, float]) -> None:
         angle = self._zero + (count + 0.5) * self._per_count

@@ -9,8 +9,11 @@ NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 
 
 @contextmanager
-def one_interruption() -> Iterator[Callable[[], None]]:
-    """Yields a function after which signals wait for the end of the block. They also do after the first."""
+def one_interruption(also: Callable[[], None]) -> Iterator[Callable[[], None]]:
+    """Yields a function after which signals wait for the end of the block. They also do after the first.
+
+    Each signal calls `also`, since the exception is lost if it strikes in a finaliser or under a bare `except`.
+    """
     caught: list[int] = []
     holding = False
 
@@ -23,6 +26,7 @@ def one_interruption() -> Iterator[Callable[[], None]]:
 
     def handle(number: int, _: object) -> None:
         caught.append(number)
+        also()
         if not holding:
             hold()
             raise exception()
@@ -30,8 +34,10 @@ def one_interruption() -> Iterator[Callable[[], None]]:
     # Python delivers signals to the main thread alone.
     names = NAMES if threading.current_thread() is threading.main_thread() else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before = {number: signal.signal(number, handle) for number in numbers}
+    before = {number: signal.getsignal(number) for number in numbers}
     try:
+        for number in numbers:
+            signal.signal(number, handle)
         yield hold
     finally:
         for number, handler in before.items():
