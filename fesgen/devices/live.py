@@ -5,6 +5,7 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -14,7 +15,7 @@ from fesgen.devices import setup
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Remote, Stimulator
 from fesgen.devices.journal import Journal
 from fesgen.devices.loop import Loop
-from fesgen.devices.sensors import await_reading
+from fesgen.devices.sensors import SerialEncoder, await_reading
 from fesgen.devices.signals import one_interruption
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.files import OutputFolder
@@ -125,10 +126,15 @@ class _LiveRide:
 
     def _prepare(self, folder: Path, saved: Ride, confirm: Confirm | None) -> tuple[Loop, CrankSensor]:
         """All that is slow or may be refused comes before the first pulse."""
-        self._notes += self._stimulator.check(self._electrodes)
         sensor = setup.sensor_of(self._ride, self._stimulator, self._given_sensor)
         self._afterwards.callback(sensor.stop)
-        firmware, columns = _controller(self._ride)
+        with ThreadPoolExecutor(1) as meanwhile:
+            # An encoder's board restarts as its port opens. Other sensors wait for arming: one may start a motor.
+            heard = meanwhile.submit(await_reading, sensor) if isinstance(sensor, SerialEncoder) else None
+            self._notes += self._stimulator.check(self._electrodes)
+            firmware, columns = _controller(self._ride)
+            if heard:
+                heard.result()
         if (confirm and not confirm(self._electrodes, self._notes)) or self._remote.stopped:
             raise FesgenError("The ride was not armed. Nothing was stimulated.")
         self._afterwards.enter_context(_without_long_collections())
