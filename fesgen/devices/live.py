@@ -14,7 +14,7 @@ from fesgen.codegen.controller import fault_meanings
 from fesgen.devices import setup
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Remote, Stimulator
 from fesgen.devices.journal import Journal
-from fesgen.devices.loop import Loop
+from fesgen.devices.loop import Loop, crank_angle_deg
 from fesgen.devices.sensors import SerialEncoder, await_reading
 from fesgen.devices.signals import one_interruption
 from fesgen.errors import FesgenError, RideError, did_you_mean
@@ -134,7 +134,7 @@ class _LiveRide:
             self._notes += self._stimulator.check(self._electrodes)
             firmware, columns = _controller(self._ride)
             if heard:
-                heard.result()
+                self._notes.append(_position_note(self._ride, heard.result()))
         if (confirm and not confirm(self._electrodes, self._notes)) or self._remote.stopped:
             raise FesgenError("The ride was not armed. Nothing was stimulated.")
         self._afterwards.enter_context(_without_long_collections())
@@ -163,6 +163,16 @@ class _LiveRide:
             self._stop_error = str(error) or "The stimulator's stop failed. Switch it off."
         except Exception as error:
             self._stop_error = f"The stimulator's stop failed with {error!r}. Switch it off."
+
+
+def _position_note(ride: Ride, count: float) -> str:
+    """An encoder that has lost its zero looks sound to the controller. Only a person can see it."""
+    angle = crank_angle_deg(ride, count) % 360
+    place = ("top", "front", "bottom", "back")[round(angle / 90) % 4]
+    return (
+        f"Before the ride the sensor gave a crank angle of {angle:.0f}°, with the right pedal nearest the {place}. "
+        "If that is not so, its zero is wrong: do not ride."
+    )
 
 
 def _controller(ride: Ride) -> tuple[Firmware, list[str]]:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Remote, Stimulator, now
 from fesgen.devices.sensors import name_of
+from fesgen.devices.setup import ENCODER_KEYS
 from fesgen.library.guard import FAULT_BITS, fault_text
-from fesgen.library.settings import channels
+from fesgen.library.settings import Values, channels
 from fesgen.ride.ride import Ride
 from fesgen.runtime.engine import Failure
 from fesgen.runtime.firmware import Firmware
@@ -19,6 +20,11 @@ def fault_name(faults: float) -> str:
     return next((name for name, bit in FAULT_BITS.items() if int(faults) & bit), f"{faults:.0f}")
 
 
+def crank_angle_deg(ride: Values, count: float) -> float:
+    """At the middle of the count."""
+    return ride["encoder.zero_deg"] + (count + 0.5) * 360 * ride["encoder.direction"] / ride["encoder.counts"]
+
+
 class Loop:
     """It steps on a reading that has just come, at most once per period, so the reading's time is the step's."""
 
@@ -29,7 +35,7 @@ class Loop:
         self._duration, self._period = ride["simulation.duration"], ride["controller.period"]
         self._patience, self._channels = ride["safety.max_interval"], channels(ride)
         self._targets = ((0.0, ride["target.cadence_rpm"]), *ride["target.changes"])
-        self._zero, self._per_count = ride["encoder.zero_deg"], 360 * ride["encoder.direction"] / ride["encoder.counts"]
+        self._encoder = {key: ride[key] for key in ENCODER_KEYS}
         self._planned = self._targets[0]
         self._angle: float | None = None
         self._began = now()
@@ -92,7 +98,7 @@ class Loop:
         )
 
     def _log(self, elapsed: float, count: float, target: float, out: dict[str, float]) -> None:
-        angle = self._zero + (count + 0.5) * self._per_count
+        angle = crank_angle_deg(self._encoder, count)
         self._angle = angle % 360 if self._angle is None else self._angle + (angle - self._angle + 180) % 360 - 180
         row = out | {f"{name}_stimulation": out[f"{name}_command"] for name in self._channels}
         row |= {

@@ -1,4 +1,4 @@
-"""A serial port that never waits long, never reopens and never sends anything twice."""
+"""A serial port that never waits, never reopens and never sends anything twice."""
 
 import errno
 import os
@@ -9,7 +9,6 @@ from typing import Any
 from fesgen.devices.interfaces import DeviceError
 
 NEEDS_EXTRA = 'Live rides need the extra `devices`. Install it with: pip install "fesgen[devices]"'
-WRITE_TIMEOUT = 0.02  # s
 
 
 class Port:
@@ -20,7 +19,7 @@ class Port:
             raise DeviceError(NEEDS_EXTRA) from None
         self.title = f"the {owner} on {name}"
         try:
-            self._serial = serial.Serial(name, timeout=0, write_timeout=WRITE_TIMEOUT, exclusive=True, **settings)
+            self._serial = serial.Serial(name, timeout=0, write_timeout=0, exclusive=True, **settings)
         except Exception as error:  # pyserial also lets termios.error and ValueError through
             code = getattr(error, "errno", None)
             cause = "another program has it" if code == errno.EAGAIN else os.strerror(code) if code else error
@@ -39,7 +38,8 @@ class Port:
 
     def write(self, data: bytes) -> None:
         with self._working():
-            self._serial.write(data)
+            if self._serial.write(data) != len(data):
+                raise OSError("its buffer is full")
 
     def discard_unsent(self) -> None:
         """So that a command that is stuck in the driver cannot reach the device later."""

@@ -14,7 +14,8 @@ DRIVERS: dict[str, type[P24 | RehaStim2]] = {"p24": P24, "rehastim2": RehaStim2}
 ENCODER_KEYS = ("encoder.counts", "encoder.zero_deg", "encoder.direction")
 UNTESTED = (
     "fesgen is research software, not a medical device. Its drivers were tested against emulators only, never on a "
-    "real stimulator. The first run belongs on a dummy load, with an oscilloscope, and every run needs an emergency stop."
+    "real stimulator. The first run belongs on a dummy load, with an oscilloscope, and every run needs an "
+    "emergency stop."
 )
 
 GivenSensor = CrankSensor | Callable[[], float | None] | None

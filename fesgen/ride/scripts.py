@@ -2,6 +2,7 @@
 
 import hashlib
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +11,8 @@ from types import ModuleType
 
 from fesgen.errors import FesgenError, ModelError, did_you_mean
 from fesgen.resources import shipped, shipped_names
+
+_LOADING = threading.RLock()  # or another thread could be given a module that is half run
 
 
 def load_model(model: str | Path) -> ModuleType:
@@ -23,16 +26,17 @@ def load_model(model: str | Path) -> ModuleType:
         raise ModelError(f"Cannot read {model}: {getattr(error, 'strerror', error)}.{hint}") from None
     # Named by content and run from source: Python's own caches would miss an edit within the same second.
     name = "fesgen_model_" + hashlib.sha256(bytes(path.resolve()) + source).hexdigest()[:16]
-    if name not in sys.modules:
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            with users_code():
-                exec(compile(source, str(path), "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+    with _LOADING:
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)
+            module.__file__ = str(path)
+            try:
+                with users_code():
+                    exec(compile(source, str(path), "exec"), vars(module))
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
 
 
 def exported(module: ModuleType, name: str) -> type:

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.cli import run
-from support.live import DEVICES, INIT, PATIENCE, STOP, UPDATE, command, keyboard, read_prompt, standard
+from support.live import DEVICES, INIT, PATIENCE, PATIENT, STOP, UPDATE, command, keyboard, read_prompt, standard
 
 import fesgen
 from fesgen.devices.emulators.device import Terminal
@@ -108,3 +108,13 @@ def test_a_silent_sensor_is_named(rig, tmp_path):
     bench.encoder_on = False
     with pytest.raises(fesgen.FesgenError, match=f"No reading.*{silent}"):
         fesgen.ride_live(wired, tmp_path, device="p24", arm=True)
+
+
+@pytest.mark.parametrize(("angle", "place"), [(10, "top"), (100, "front"), (200, "bottom"), (280, "back")])
+def test_before_arming_the_user_is_told_where_the_sensor_sees_the_pedal(angle, place, tmp_path):
+    still = {"simulation.start_angle_deg": angle, "cycle.inertia": 1000, "cycle.damping": 100, "cycle.load": 200}
+    ride = standard(PATIENT | still | {"encoder.zero_deg": 70, "encoder.direction": -1})
+    shown = []
+    with pytest.raises(fesgen.FesgenError, match="not armed"):
+        fesgen.ride_live(ride, tmp_path, device="emulator", confirm=lambda _, notes: shown.extend(notes))
+    assert f"{angle}°, with the right pedal nearest the {place}" in " ".join(shown)

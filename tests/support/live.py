@@ -23,7 +23,7 @@ INIT, UPDATE, STOP = 30, 32, 34  # in both protocols
 # So that a busy machine trips nothing. The guard wants less than half a turn in the longest interval.
 PATIENT = {"safety.max_interval": 0.4, "safety.max_cadence_rpm": 74, "stimulator.timeout": 1}
 PATIENCE = 120  # s; a cold cache has to compile
-_LOADING = threading.Lock()  # a model's script is loaded by one thread at a time
+_WIRING = threading.Lock()  # CasADi's symbols are not thread-safe
 
 
 def standard(values=PATIENT, duration=30):
@@ -100,7 +100,7 @@ class Trial:
         self.struck, self.code, self.said, self._cause = None, None, "", cause
         self._ticked = threading.Event()
         with ExitStack() as stack:
-            with _LOADING:
+            with _WIRING:
                 wired, self.bench = stack.enter_context(rehearsal(standard(values), device, recording=True))
             self.emulator = self.bench.stimulator
             self._tick, self.emulator.tick = self.emulator.tick, self._tick_and_strike
