@@ -8,11 +8,17 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
+# The workers already fill the cores, and threads of linear algebra would only wait for each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("repeatable")
+
+
+def pytest_xdist_auto_num_workers():
+    return min(os.cpu_count() or 1, 8) + 1  # live rides mostly wait
 
 
 def pytest_configure(config):
