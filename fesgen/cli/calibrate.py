@@ -13,7 +13,7 @@ from fesgen.files import require_new
 def calibrate(
     ride: RideArgument, output: NewRideOption = Path("calibrated.toml"), settings: SetOption = None
 ) -> Report:
-    """Find the crank sensor's zero and direction by hand; write a new ride file."""
+    """Find the crank sensor's zero and direction; write a ride file."""
     loaded = load_ride(ride, settings)
     require_new(output)
     calibrated = fesgen.calibrate(loaded, _ask)

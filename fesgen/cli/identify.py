@@ -25,19 +25,19 @@ def _option(name: str, metavar: str, text: str, *short: str) -> Any:
 
 def identify(
     log: Annotated[Path | None, typer.Argument(metavar="LOG", help="CSV, text, xlsx or .mat.")] = None,
-    ride: Annotated[str | None, _option("--ride", "RIDE", "The cycle, the rider's size, and the rest.")] = None,
+    ride: Annotated[str | None, _option("--ride", "RIDE", "The ride that the fit starts from.")] = None,
     output: Annotated[Path | None, _option("--output", "FILE", "The new ride file, or sheet.", "-o")] = None,
     plan: Annotated[str | None, _option("--plan", "RIDE", "Print a test sheet for this ride instead.")] = None,
     column: Annotated[list[str] | None, _option("--column", "ROLE=HEADER", "Name a column. Repeatable.")] = None,
     angle_zero_deg: Annotated[float | None, _option("--angle-zero-deg", "A", "Crank angle at a logged 0.")] = None,
     angle_direction: Annotated[
-        int | None, _option("--angle-direction", "1|-1", "-1 if it falls going forward.")
+        int | None, _option("--angle-direction", "1|-1", "-1 if the logged angle falls when pedalling forward.")
     ] = None,
     reverse: Annotated[list[str] | None, _option("--reverse", "ROLE", "Reverse a force or torque. Repeatable.")] = None,
-    side: Annotated[str | None, _option("--side", "right|left", "Of channels that name none.")] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "Of a workbook.")] = None,
-    encoding: Annotated[str | None, _option("--encoding", "NAME", "Of a text file, such as cp1252.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: . or ,")] = None,
+    side: Annotated[str | None, _option("--side", "right|left", "The side of channels that name none.")] = None,
+    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet or MATLAB variable to read.")] = None,
+    encoding: Annotated[str | None, _option("--encoding", "NAME", "A text encoding, such as cp1252.")] = None,
+    decimal: Annotated[str | None, _option("--decimal", "point|comma", "The log's decimal mark.")] = None,
     settings: SetOption = None,
 ) -> Report:
     """Fit a ride to a lab's log, or plan the test."""

@@ -21,7 +21,7 @@ from fesgen.ride.ride import flatten_tables
 if TYPE_CHECKING:
     from fesgen.runtime.result import Result
 
-DEVICES = "emulator, emulator-rehastim2, p24 or rehastim2."
+DEVICES = "p24 or rehastim2; to rehearse, emulator (a P24) or emulator-rehastim2."
 
 
 def ride(
@@ -33,7 +33,7 @@ def ride(
     arm: Annotated[bool, typer.Option("--arm", help="Allow a real stimulator to stimulate.")] = False,
     settings: SetOption = None,
 ) -> Report:
-    """Ride live: the firmware's controller between a crank sensor and a stimulator."""
+    """Ride live with a crank sensor and a stimulator, or rehearse."""
     from fesgen.cli.ride_view import live_view
     from fesgen.devices import live, setup
 

@@ -25,11 +25,13 @@ def sweep(
     ride: RideArgument = DEFAULT_RIDE,
     vary: Annotated[list[str] | None, typer.Option("--vary", metavar="KEY=VALUES", help=f"{VARY} Repeatable.")] = None,
     table: Annotated[
-        Path | None, typer.Option("--table", metavar="FILE", help="A column per key, a row per run.")
+        Path | None, typer.Option("--table", metavar="FILE", help="A CSV file: a column per key, a row per run.")
     ] = None,
     samples: Annotated[int | None, typer.Option("--samples", metavar="N", help="Draws from the distributions.")] = None,
     workers: WorkersOption = None,
-    scheduler: Annotated[str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Of a Dask cluster.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     output: FolderOption = Path("out"),
     settings: SetOption = None,
 ) -> Report:
