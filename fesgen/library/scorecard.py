@@ -23,7 +23,7 @@ class Scorecard(Component):
 
     cadence_error_mean_rpm = Output(unit="rpm", doc="mean of target minus true cadence")
     cadence_error_rms_rpm = Output(unit="rpm", doc="root mean square of the same")
-    position_error_max_deg = Output(unit="deg", doc="largest distance between target and true crank angle")
+    position_error_max_deg = Output(unit="deg", doc="largest size of the position error")
     mean_power_w = Output(unit="W", doc="mean power into the damping and the load")
     force_direction_efficiency = Output(unit="1", doc="forward tangential pedal force over its magnitude")
     stimulation_dose = Output(unit="1", doc="mean of the sum of the channels' commands")

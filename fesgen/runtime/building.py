@@ -90,7 +90,7 @@ def _project(system: System, code: ControllerCode, sources: dict[str, str], targ
     if {"encoder_count", "target_cadence_rpm", "enable"} <= code.block.inputs.keys():
         period_us, target_rpm = round(system.ride["controller.period"] * 1e6), system.ride["target.cadence_rpm"]
         files["example/main.c"] = code.render("example.c", period_us=period_us, target=target_rpm)
-    if target == "source":
+    if target == "source" and fault_meanings(code.block):
         files[f"src/{code.name}.h"] = code.render("arduino.h")
         files["library.properties"] = code.render("library.properties", version=fesgen.__version__)
     return files

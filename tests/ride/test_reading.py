@@ -1,4 +1,5 @@
 import codecs
+import json
 import math
 import tomllib
 from pathlib import Path
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 import fesgen
 from fesgen.errors import RideError
 from fesgen.ride.reading import MOST_BYTES, parse_setting
+from fesgen.ride.ride import flatten_tables
 from fesgen.ride.schema import KEYS
 
 STORED = Path(__file__).with_name("format1.toml")
@@ -151,3 +153,10 @@ def test_any_value_is_kept_as_given_or_refused(name, value):
         return
     assert (list(ride[name]) if isinstance(value, list) else ride[name]) == value or ride[name] == float(value)
     assert isinstance(ride[name], bool) == isinstance(value, bool)
+
+
+def test_every_released_key_still_opens_with_its_value():
+    path = STORED.with_name("format1_every_key.toml")
+    stored, ride = flatten_tables(tomllib.loads(path.read_text(encoding="utf-8"))), fesgen.load(path)
+    assert len(stored) == 173
+    assert json.loads(json.dumps({key: ride[key] for key in stored})) == stored

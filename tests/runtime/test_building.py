@@ -138,3 +138,9 @@ def test_what_cannot_be_built_is_refused_with_a_remedy(arguments, phrase, tmp_pa
     monkeypatch.setenv("PATH", str(tmp_path))
     run("build", *arguments.split(), "-o", tmp_path).refused(phrase)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_idealised_controller_is_not_packaged_for_arduino(tmp_path):
+    for ride, packaged in (("paper", False), ("standard", True)):
+        fesgen.build(ride, tmp_path / ride, target="source")
+        assert (tmp_path / ride / "library.properties").exists() == packaged
