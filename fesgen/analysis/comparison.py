@@ -7,7 +7,7 @@ from typing import Any
 from fesgen.errors import RideError
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
-from fesgen.ride.schema import KEYS
+from fesgen.ride.schema import KEYS, USER_PARAMETERS
 from fesgen.runtime.engine import Progress
 from fesgen.runtime.simulate import simulate
 from fesgen.runtime.system import System
@@ -32,7 +32,7 @@ REALISTIC = (
 def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> dict[str, Any]:
     """`rows` has a row for each allocation and law. One that cannot ride has a `failure` and no figures."""
     ride, notes = as_ride(ride), []
-    System(ride).keys_read()  # refuses a ride that cannot run
+    System(ride).check_numbers()
     if ride._defaults == "paper":
         ride, notes = _realistic(ride), [REALISTIC]
     laws = dict.fromkeys([*LAWS, ride["controller.kind"]])
@@ -60,7 +60,7 @@ def _realistic(ride: Ride) -> Ride:
     """Of the keys whose defaults differ between the models, the rig's are kept and the controller's are reset."""
     differing = [name for name, key in KEYS.items() if key.paper is not None]
     kept = {name: ride[name] if name.startswith(("cycle.", "rider.")) else None for name in differing}
-    own = dict.fromkeys(key for key in ride._given if key.startswith(("parameters.", "simulation.settle")))
+    own = dict.fromkeys(key for key in ride._given if key.startswith((USER_PARAMETERS, "simulation.settle")))
     return ride.with_values(kept | own | {"model": "standard", "controller.kind": "rise"})
 
 

@@ -14,7 +14,7 @@ from fesgen.analysis.margins import margins
 from fesgen.errors import RideError
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
-from fesgen.ride.schema import KEYS
+from fesgen.ride.schema import KEYS, USER_PARAMETERS
 from fesgen.runtime.system import System
 from fesgen.units import DEG, TURN
 
@@ -34,7 +34,7 @@ SAMPLED = (
 def stability(ride: Ride | str | Path) -> dict[str, Any]:
     """The theorem's conditions and assumptions, each with a verdict; `satisfied` says whether it applies."""
     ride = as_ride(ride)
-    System(ride).keys_read()  # refuses a ride that cannot run
+    System(ride).check_numbers()
     gaps, report = list(_gaps(ride)), {}
     try:
         try:
@@ -84,7 +84,7 @@ def _gaps(ride: Ride) -> Iterator[str]:
 
 
 def _idealised(ride: Ride) -> Ride:
-    own = dict.fromkeys(key for key in ride._given if key.startswith("parameters."))
+    own = dict.fromkeys(key for key in ride._given if key.startswith(USER_PARAMETERS))
     ideal = {"model": "paper", "controller.kind": "rise", "controller.allocation": "tangent", "cycle.freewheel": False}
     unset = dict.fromkeys(("controller.period", "controller.phase_lead", "simulation.step"))
     return ride.with_values({key: ride[key] for key in KEPT} | own | ideal | unset)

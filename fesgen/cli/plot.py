@@ -36,5 +36,5 @@ def plot(
         result = fesgen.simulate(loaded, progress=advance)
     files = folder.write({PATTERN: pattern, FORCES: forces, ANIMATION: gif(result)})
     failure = result.failure
-    data = {"failure": failure and {"time_s": failure.time_s, "reason": failure.reason}, "notes": result.notes}
+    data = {"failure": failure, "notes": result.notes}
     return Report(data | {"files": files}, [wrote(files)], result.notes, None if failure is None else str(failure))

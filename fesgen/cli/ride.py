@@ -66,7 +66,7 @@ def _report(result: "Result", folder: Path) -> Report:
     from fesgen.devices import live
 
     failure, notes = str(result.failure) if result.failure else None, list(result.notes)
-    summary = {**result.summary, "failure": result.failure and vars(result.failure), "notes": notes}
+    summary = {**result.summary, "failure": result.failure, "notes": notes}
     contents = {live.SUMMARY: f"{json_text(summary)}\n".encode()}
     if len(result["time_s"]) > 1:
         contents[live.FIGURE] = png(result.plot())

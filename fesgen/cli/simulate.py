@@ -30,11 +30,7 @@ def simulate(
     from fesgen.analysis.style import png
 
     failure = result.failure
-    summary = {
-        **result.summary,
-        "failure": None if failure is None else {"time_s": failure.time_s, "reason": failure.reason},
-        "notes": result.notes,
-    }
+    summary = {**result.summary, "failure": failure, "notes": result.notes}
     contents = {LOG: result.csv(), FIGURE: png(result.plot()), SUMMARY: f"{json_text(summary)}\n".encode()}
     if report:
         contents[REPORT] = result.report().encode()

@@ -14,11 +14,12 @@ from fesgen.codegen.controller import fault_meanings
 from fesgen.devices import setup
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Remote, Stimulator
 from fesgen.devices.journal import Journal
-from fesgen.devices.loop import Loop, crank_angle_deg
+from fesgen.devices.loop import Loop
 from fesgen.devices.sensors import SerialEncoder, await_reading
 from fesgen.devices.signals import one_interruption
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.files import OutputFolder
+from fesgen.library.observer import crank_angle_deg
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
 from fesgen.runtime.engine import Failure

@@ -7,7 +7,8 @@ from fesgen.devices.interfaces import CrankSensor, DeviceError, Remote, Stimulat
 from fesgen.devices.sensors import name_of
 from fesgen.devices.setup import ENCODER_KEYS
 from fesgen.library.guard import FAULT_BITS, fault_text
-from fesgen.library.settings import Values, channels
+from fesgen.library.observer import crank_angle_deg
+from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride
 from fesgen.runtime.engine import Failure
 from fesgen.runtime.firmware import Firmware
@@ -18,11 +19,6 @@ POLL = 0.0005  # s
 def fault_name(faults: float) -> str:
     """A user's controller may have bits of its own, which go by their number."""
     return next((name for name, bit in FAULT_BITS.items() if int(faults) & bit), f"{faults:.0f}")
-
-
-def crank_angle_deg(ride: Values, count: float) -> float:
-    """At the middle of the count."""
-    return ride["encoder.zero_deg"] + (count + 0.5) * 360 * ride["encoder.direction"] / ride["encoder.counts"]
 
 
 class Loop:
@@ -90,12 +86,7 @@ class Loop:
                 stimulator.send(widths, moment + self._patience)
         finally:
             self._log(elapsed, count, target, out)
-        if not out["faults"]:
-            return None
-        name = fault_name(out["faults"])
-        return (
-            fault_text(name) if name in FAULT_BITS else f"the controller stopped the stimulation with the fault {name}"
-        )
+        return fault_text(fault_name(out["faults"])) if out["faults"] else None
 
     def _log(self, elapsed: float, count: float, target: float, out: dict[str, float]) -> None:
         angle = crank_angle_deg(self._encoder, count)

@@ -176,15 +176,12 @@ class ScienceModeStimulator(Stimulator):
 
     def _write(self, command: int, data: bytes = b"", expires: float | None = None) -> int:
         packet = Packet(self._next_number(), command, data)
-        self._write_frame(self.framing.encode(packet), expires)
-        return packet.number
-
-    def _write_frame(self, frame: bytes, expires: float | None) -> None:
-        port = self.port
+        frame, port = self.framing.encode(packet), self.port  # first, so that only the write follows the check
         self._last_write = now()
         if expires is not None and not self._last_write <= expires:
             raise DeviceError("A command was too old to send: the computer was held up.")
         port.write(frame)
+        return packet.number
 
     def _expect_reply(self, command: int) -> None:
         self._awaited = (self._number, command + 1, now() + self._timeout)

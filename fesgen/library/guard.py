@@ -44,7 +44,8 @@ class Faults(Output):
 
 
 def fault_text(name: str) -> str:
-    return f"the controller stopped the stimulation with the fault {name}: {FAULTS[name]}"
+    meaning = f": {FAULTS[name]}" if name in FAULTS else ""  # a user's controller may have faults of its own
+    return f"the controller stopped the stimulation with the fault {name}{meaning}"
 
 
 def every(*conditions: Expr) -> Expr:

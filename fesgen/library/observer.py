@@ -2,9 +2,15 @@
 
 import casadi as ca
 
+from fesgen.library.settings import Values
 from fesgen.modeling import Block, Memory, Parameter
 from fesgen.modeling.declarations import Expr
 from fesgen.units import TURN
+
+
+def crank_angle_deg(ride: Values, count: Expr) -> Expr:
+    """At the middle of the count, as `Encoder` reads it. For numbers and arrays."""
+    return ride["encoder.zero_deg"] + (count + 0.5) * 360 * ride["encoder.direction"] / ride["encoder.counts"]
 
 
 class Encoder(Block):

@@ -57,13 +57,9 @@ def _values(text: str) -> Any:
     a, b = _finite(second), _finite(third)
     if b <= (0 if first == "normal" else a) or (first == "loguniform" and a <= 0) or math.isinf(b - a):
         raise ValueError(text)
-    return (
-        stats.uniform(a, b - a)
-        if first == "uniform"
-        else stats.norm(a, b)
-        if first == "normal"
-        else stats.loguniform(a, b)
-    )
+    if first == "uniform":
+        return stats.uniform(a, b - a)
+    return stats.norm(a, b) if first == "normal" else stats.loguniform(a, b)
 
 
 def read_table(path: Path) -> dict[str, np.ndarray]:

@@ -23,7 +23,7 @@ def simulate(ride: Ride | str | Path, *, record: Sequence[str] = (), progress: P
 
 
 def open_session(system: System, record: Sequence[str] = ()) -> Session:
-    _ = system.parameters, system.table  # refuse bad numbers before anything is compiled
+    system.check_numbers()
     simulator = system.simulator(record)
     session = Session(simulator.engine(), system.riders(simulator.loop.model), system.clock())
     if system.lookup["simulation.precision"] == "single":

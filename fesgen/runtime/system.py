@@ -171,9 +171,13 @@ class System:
     def clock(self, lookup: Lookup | None = None) -> Clock:
         return Clock(*(float((lookup or self.lookup)[key]) for key in CLOCK_KEYS))
 
+    def check_numbers(self) -> None:
+        """Raises for a ride that cannot run, and compiles nothing."""
+        _ = self.parameters, self.table, self.clock()
+
     def keys_read(self) -> set[str]:
         """The keys that a run of this ride depends on."""
-        _ = self.parameters, self.table, self.clock()
+        self.check_numbers()
         return self.lookup.read | self.wiring.choices_read | self.wiring.numbers.read | {"format", "model", "name"}
 
 

@@ -18,12 +18,13 @@ from fesgen.analysis.identification.series import TIMINGS, Series, is_series, st
 from fesgen.analysis.identification.trials import REST, Trials
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError, RideError
+from fesgen.library.observer import crank_angle_deg
 from fesgen.logs.reading import Log, read_log
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import KEYS
 from fesgen.runtime.system import System
-from fesgen.units import DEG, TURN
+from fesgen.units import DEG
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -103,8 +104,8 @@ def _crank_angle(
     if "encoder_count" not in values:
         return (direction or 1) * values["crank_angle"] + (zero_deg or 0) * DEG
     found.notes.append(f"Counts were read as {ride['encoder.counts']} per turn (encoder.counts).")
-    turns = (direction or ride["encoder.direction"]) * (values["encoder_count"] + 0.5) / ride["encoder.counts"]
-    return turns * TURN + (ride[ZERO] if zero_deg is None else zero_deg) * DEG
+    options = {key: value for key, value in ((ZERO, zero_deg), ("encoder.direction", direction)) if value is not None}
+    return crank_angle_deg(ride._lookup(**options), values["encoder_count"]) * DEG
 
 
 def _coasting(
