@@ -44,7 +44,7 @@ def test_a_shipped_model_imports_public_names_only(path):
 
 def test_a_copy_of_the_standard_model_rides_the_same_ride(tmp_path):
     (tmp_path / "mine.py").write_text((ROOT / "models" / "standard.py").read_text(encoding="utf-8"), encoding="utf-8")
-    ride = fesgen.load("standard").with_values({"simulation.duration": 25})
+    ride = fesgen.load("standard").with_values({"simulation.duration": 25, "simulation.step": 0.005})
     copy = fesgen.simulate(ride.with_values({"model": tmp_path / "mine.py"}))
     assert copy.summary == fesgen.simulate(ride).summary and copy.notes == ()
 

@@ -10,7 +10,7 @@ from support.c import STRICT, numbers_from
 from support.tools import ROOT
 
 import fesgen
-from fesgen.cli import COMMANDS
+from fesgen.cli.commands import COMMANDS
 from fesgen.cli.dispatch import _parser
 from fesgen.logs.reading import read_log
 

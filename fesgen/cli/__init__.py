@@ -1,27 +1,16 @@
-"""The `fesgen` command. A command is a function in a module of its own that returns a `Report`."""
+"""The `fesgen` command."""
 
+import gc
 import sys
-from collections.abc import Callable
 
-from fesgen.cli import build, calibrate, compare, identify, init, inspect, plot, ride, simulate, stability, sweep, tune
-from fesgen.cli.dispatch import dispatch
-from fesgen.cli.report import Report
-
-COMMANDS: list[Callable[..., Report]] = [
-    init.init,
-    inspect.inspect,
-    build.build,
-    simulate.simulate,
-    plot.plot,
-    stability.stability,
-    compare.compare,
-    sweep.sweep,
-    tune.tune,
-    identify.identify,
-    calibrate.calibrate,
-    ride.ride,
-]
+from fesgen.cli.haste import without_collections
 
 
 def main() -> None:
-    sys.exit(dispatch(COMMANDS, sys.argv[1:]))
+    with without_collections():
+        from fesgen.cli.commands import COMMANDS
+        from fesgen.cli.dispatch import dispatch
+
+    code = dispatch(COMMANDS, sys.argv[1:])
+    gc.freeze()  # or Python spends a third of a second on tidying what is about to vanish
+    sys.exit(code)

@@ -40,6 +40,9 @@ def _run(parser: Any, arguments: list[str]) -> int:
     except FesgenError as error:
         show_error(str(error), as_json)
         return BAD_INPUT
+    except MemoryError:
+        show_error("This computer's memory ran out. For a ride, lengthen simulation.record_interval.", as_json)
+        return BAD_INPUT
     except typer.TyperException as error:
         context = getattr(error, "ctx", None)
         show_error(f"{error.format_message()}\nSee `{context.command_path if context else 'fesgen'} --help`.", as_json)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import fesgen
+from fesgen.cli.haste import without_collections
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
 from fesgen.cli.progress import progress_bar
 from fesgen.cli.report import Report, Table, json_text, wrote
@@ -15,6 +16,7 @@ LOG, FIGURE, SUMMARY, REPORT = "ride.csv", "ride.png", "summary.json", "report.h
 LEARNED = "learned.toml"
 
 
+@without_collections()
 def simulate(
     ride: RideArgument = DEFAULT_RIDE,
     output: FolderOption = Path("out"),
@@ -29,7 +31,6 @@ def simulate(
         result = fesgen.simulate(loaded, progress=advance)
 
     from fesgen.figures.style import png
-    from fesgen.ride.writing import ride_text
     from fesgen.runtime.result import has_learned
 
     failure = result.failure
@@ -38,6 +39,8 @@ def simulate(
     if report:
         contents[REPORT] = result.report().encode()
     if has_learned(result):
+        from fesgen.ride.writing import ride_text
+
         contents[LEARNED] = ride_text(result.learned_ride(), output).encode()
     files = folder.write(contents, keep=[LEARNED])  # it may be the very ride that was given
     judged = f"from {loaded['simulation.settle']:g} s to {loaded['simulation.duration']:g} s"

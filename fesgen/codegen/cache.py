@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import casadi as ca
-from filelock import FileLock
 from platformdirs import user_cache_path
 
 from fesgen.codegen import processor, toolchain
@@ -41,6 +40,8 @@ def entry(name: str, make: Callable[[], bytes]) -> Path:
             return False
 
     if not is_whole():
+        from filelock import FileLock  # slow to import, and a cached run does without
+
         try:
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             with FileLock(path.with_name(name + ".lock")):

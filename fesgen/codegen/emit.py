@@ -58,10 +58,10 @@ class Scalar:
         """A condition that is kept as a number would cost a processor a comparison at each use."""
         return "int" if operation.name in LOGIC else self.type
 
-    def operand(self, name: str, type: str, is_tested: bool) -> str:
+    def operand(self, name: str, is_condition: bool, is_tested: bool) -> str:
         if is_tested:
-            return name if type == "int" else f"({name} != 0)"
-        return f"({self.type}){name}" if type == "int" else name
+            return name if is_condition else f"({name} != 0)"
+        return f"({self.type}){name}" if is_condition else name
 
     def apply(self, name: str, *operands: str) -> str:
         if name in _INLINE:
@@ -70,7 +70,10 @@ class Scalar:
 
 
 class Lanes:
-    """Calls the inline functions of the simulator's lane header, where `real` is a double or a vector of them."""
+    """Calls the inline functions of the simulator's lane header, where `real` is a double or a vector of them.
+
+    A condition is a `real` too, but in a vector it is a mask of bits, and no number.
+    """
 
     type = "real"
 
@@ -80,11 +83,14 @@ class Lanes:
     def type_of(self, operation: Operation) -> str:
         return self.type
 
-    def operand(self, name: str, type: str, is_tested: bool) -> str:
-        return name
+    def operand(self, name: str, is_condition: bool, is_tested: bool) -> str:
+        if is_condition == is_tested:
+            return name
+        return f"mask_of({name})" if is_tested else f"number_of({name})"
 
     def apply(self, name: str, *operands: str) -> str:
-        return f"lanes_{LOGIC.get(name, name)}({', '.join(operands)})"
+        prefix = "mask" if name in LOGIC or name in _TESTED_OPERANDS else "lanes"
+        return f"{prefix}_{LOGIC.get(name, name)}({', '.join(operands)})"
 
 
 def _temporaries(listed: list[Operation], dialect: Scalar | Lanes) -> dict[Operation, str]:
@@ -109,7 +115,7 @@ def _temporaries(listed: list[Operation], dialect: Scalar | Lanes) -> dict[Opera
 def _operands(operation: Operation, names: dict[Operation, str], dialect: Scalar | Lanes) -> list[str]:
     tested = _TESTED_OPERANDS.get(operation.name, 0)
     return [
-        dialect.operand(names[operand], dialect.type_of(operand), index < tested)
+        dialect.operand(names[operand], operand.name in LOGIC, index < tested)
         if isinstance(operand, Operation)
         else dialect.number(operand)
         for index, operand in enumerate(operation.operands)

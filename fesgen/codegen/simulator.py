@@ -9,13 +9,15 @@ from fesgen.codegen.emit import Lanes, body, in_pieces, indexed
 from fesgen.codegen.rendering import render
 from fesgen.compiler.model import internals
 from fesgen.compiler.sampled import Sampled
-from fesgen.compiler.stepping import HORIZONS, Loop
+from fesgen.compiler.stepping import HORIZONS, Loop, TableLayout
 from fesgen.modeling.faults import FAULTS
 
 MOST_INLINED = 600  # instructions. Small stages run faster side by side; large ones only take longer to compile
 # A C compiler's time grows with the square of a function's length, and above all of its stores.
 MOST_IN_ONE_PIECE, MOST_STORES_IN_ONE_PIECE = 8000, 400
 PIECE = 100  # instructions
+ROWS = 128  # of the angle table; a power of two
+MISS, NOISE = 3e-6, 1e-13  # the most by which a row may be off where it is checked: relative, or else absolute
 
 
 def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
@@ -30,6 +32,7 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         }
         for title, function in loop.functions.items()
     ]
+    table = _angle_table(loop.angle_table) if loop.angle_table else None
     outputs = list(block.outputs) if block else []
     context = {
         "n": name,
@@ -50,6 +53,10 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         "delays_vary": _depends_on_state(loop.functions["delays"]),
         "roots": internals(model).root_counts,
         "horizons": HORIZONS,
+        "staged": list(loop.staged),
+        "unstaged": sorted(set(range(len(model.states))) - set(loop.staged)),
+        "table": table,
+        "periodic": "periodic[4 * BLOCKS]" if table else "periodic[1] = {0}",
     }
     return {
         f"include/{name}_sim.h": render("simulator/sim.h", **context),
@@ -58,6 +65,11 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         f"src/{name}_sim_lanes.h": render("simulator/sim_lanes.h", **context, **kernels.context()),
         f"src/{name}_sim_kernels.h": render("simulator/sim_kernels.h", **context, **kernels.context()),
     }
+
+
+def _angle_table(layout: TableLayout) -> dict[str, Any]:
+    """The columns lie in blocks of four."""
+    return layout._asdict() | {"rows": ROWS, "blocks": -(-layout.columns // 4), "miss": MISS, "noise": NOISE}
 
 
 def _depends_on_state(function: ca.Function) -> bool:

@@ -1,11 +1,14 @@
 """Arranges a model, and the controller that drives it, as the functions that a fixed-step loop calls.
 
-Once a run:         `constants` gives c, all that depends on parameters alone. The other functions take c first.
+Once a run:         `constants` gives c, all that depends on parameters and the step alone. The others take c first.
 Once a step:        `begin` makes the updates, checks for failures, and gives the first Runge-Kutta slope.
 Three times a step: `stage` gives the other slopes, from what `begin` found to be held through the step.
 Before those:       `newton_0` and so on give the steps of the iterations, if the model has any.
 Once a sample:      `sense` gives the controller's inputs, and `control` is its step.
 When asked:         `delays`, `record` and `summary`.
+
+With approximations, `begin` also takes the lags and the slow states to the step's end, `whole` gives the slopes of all
+states for measuring the error, and `periodic` gives the columns of the angle table.
 """
 
 from collections.abc import Sequence
@@ -17,6 +20,8 @@ import casadi as ca
 from fesgen.compiler.graph import column, entries, substitute
 from fesgen.compiler.hoist import hoist, share_divisions
 from fesgen.compiler.model import Cause, Model, chosen_variables, internals
+from fesgen.compiler.periodic import AngleTable, tabulate
+from fesgen.compiler.rates import Rates, lag_after, sorted_states
 from fesgen.compiler.sampled import ELAPSED, Sampled
 from fesgen.compiler.wires import Wire, wires_between
 from fesgen.modeling.declarations import Expr
@@ -25,6 +30,12 @@ HORIZONS = (1, 16, 256, 4096)  # steps over which the loop adds up its integrati
 DIVERGED = Cause(
     "diverged", "the run diverged: a state is no longer a finite number. Shorten the step or lower the gains"
 )
+
+
+class TableLayout(NamedTuple):
+    angle: int  # the index of the state
+    columns: int
+    in_slope: int  # the first so many are all that a stage needs
 
 
 @dataclass(frozen=True)
@@ -36,6 +47,8 @@ class Loop:
     summary: tuple[str, ...]
     wires: tuple[Wire, ...]
     failures: tuple[Cause, ...]  # a failure's number in C is its position here plus one
+    staged: tuple[int, ...]  # the states that Runge-Kutta's stages move
+    angle_table: TableLayout | None
 
 
 class Control(NamedTuple):
@@ -51,20 +64,32 @@ class _Part(NamedTuple):
     results: dict[str, Expr]
 
 
-def arrange(model: Model, columns: Sequence[str], summary: Sequence[str] = (), control: Control | None = None) -> Loop:
-    plant = _Plant(model)
+def arrange(
+    model: Model,
+    columns: Sequence[str],
+    summary: Sequence[str] = (),
+    control: Control | None = None,
+    approximate: bool = False,
+) -> Loop:
+    """A model that iterates is never approximated, since its roots follow all its states."""
+    plant = _Plant(model, approximate and not internals(model).newton)
     faults = ca.SX.sym("faults")
     checks = plant.checks()
     if control and control.stop_at_fault:
         checks += _fault_checks(control.block, faults)
     stage = plant.stage()
+    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": stage.held, "periodic": plant.in_slope}
     parts = {
         "delays": _Part(plant.state, {"seconds": internals(model).delay_times(*plant.arguments)}),
         "begin": plant.begin(stage, faults, [holds for holds, _ in checks]),
-        "stage": _Part({"t": plant.t, "x": plant.x, "roots": plant.roots, "held": stage.held}, {"slope": stage.slope}),
+        "stage": _Part(staged, {"slope": stage.slope}),
         "record": _Part(plant.state, {"row": plant.variables(columns)}),
         "summary": _Part(plant.state, {"row": plant.variables(summary)}),
     }
+    if plant.unstaged:
+        parts["whole"] = _Part(plant.state | {"periodic": plant.in_slope}, {"slope": column(plant.slopes)})
+    if table := plant.table:
+        parts["periodic"] = _Part({"angle": plant.x[table.state]}, {"values": table.functions})
     for index, newton in enumerate(internals(model).newton):
         parts[f"newton_{index}"] = _Part(plant.state, {"step": newton(*plant.arguments)})
     wires: list[Wire] = []
@@ -72,32 +97,48 @@ def arrange(model: Model, columns: Sequence[str], summary: Sequence[str] = (), c
         wires = wires_between(model, control.block)
         parts |= {"sense": _sense(plant, control.block), "control": _control(control.block, control.bind(plant.p))}
     return Loop(
-        functions=_with_constants(parts, plant.p),
+        functions=_with_constants(parts, plant.p, plant.h),
         model=model,
         controller=control.block if control else None,
         columns=tuple(columns),
         summary=tuple(summary),
         wires=tuple(wires),
         failures=tuple(cause for _, cause in checks),
+        staged=tuple(plant.rates.staged),
+        angle_table=TableLayout(table.state, table.symbols.numel(), table.in_slope) if table else None,
     )
 
 
 class _Stage(NamedTuple):
-    slope: Expr  # of t, x, the roots and `held`
-    held: Expr  # symbols for what does not change within a step
-    held_values: Expr  # of d, u and p
+    slope: Expr  # of t, the staged states, the roots, `held` and the table's columns
+    held: Expr  # symbols for what the stages do not move
+    held_values: Expr  # of the other states, d, u and p
 
 
 class _Plant:
     """The model's functions on one set of symbols. z is the states followed by the discrete variables."""
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.inner = model, internals(model)
+    def __init__(self, model: Model, approximate: bool) -> None:
+        self.model, self.inner, self.h = model, internals(model), ca.SX.sym("h")
         self.t, self.x, self.d, self.u, self.p = self.arguments = model.rhs.sx_in()
-        self.z = column([self.x, self.d])
+        self.z, self.states = column([self.x, self.d]), entries(self.x)
         first_root = len(model.discretes) - sum(self.inner.root_counts)
         self.discretes, self.roots = column(entries(self.d)[:first_root]), column(entries(self.d)[first_root:])
         self.state = {"t": self.t, "z": self.z, "u": self.u}
+        slope, updated = column([self.inner.rhs(*self.arguments)]), column([self.inner.update(*self.arguments, self.h)])
+        groups = [slope, updated, self.inner.delay_sources(*self.arguments), self.inner.holds(*self.arguments)]
+        self.rates = Rates(list(range(len(self.states))), {}, [])
+        if approximate:
+            self.rates = sorted_states(model, self.states, entries(slope), self.t, self.p)
+        self.unstaged = sorted([*self.rates.lags, *self.rates.slow])
+        self.stepwise = column([*(self.states[index] for index in self.unstaged), self.discretes, self.u])
+        self.table: AngleTable | None = None
+        if approximate:
+            never_jumps = [index for index in self.rates.staged if ca.is_equal(updated[index], self.states[index])]
+            groups, self.table = tabulate(groups, self.x, never_jumps, column([self.p, self.h]), self.stepwise)
+        self.periodic = self.table.symbols if self.table else column([])
+        self.in_slope = column(entries(self.periodic)[: self.table.in_slope if self.table else 0])
+        self.slopes, (self.updated, self.sources, self.holds) = entries(groups[0]), groups[1:]
 
     def variables(self, names: Sequence[str]) -> Expr:
         return chosen_variables(self.model, self.inner.values, names)(*self.arguments)
@@ -105,18 +146,17 @@ class _Plant:
     def checks(self) -> list[tuple[Expr, Cause]]:
         """What must hold for the run to go on, in the order in which failures are reported."""
         finite = ca.fabs(ca.sum1(self.x)) < 1e300
-        return [(finite, DIVERGED), *zip(entries(self.inner.holds(*self.arguments)), self.inner.failures, strict=True)]
+        return [(finite, DIVERGED), *zip(entries(self.holds), self.inner.failures, strict=True)]
 
-    def slope(self) -> Expr:
-        return column([self.inner.rhs(*self.arguments)])
+    def staged_slope(self) -> Expr:
+        return column(self.slopes[index] for index in self.rates.staged)
 
     def stage(self) -> _Stage:
-        """Takes out of the slope what depends on neither time nor states, but on more than parameters."""
-        stepwise = column([self.discretes, self.u])
-        (slope,), symbols, values = hoist([self.slope()], column([stepwise, self.p]))
+        """Takes out of the slope what depends on neither time nor staged states, but on more than parameters."""
+        (slope,), symbols, values = hoist([self.staged_slope()], column([self.stepwise, self.p]))
         is_held = [False] * values.numel()
-        if stepwise.numel() and values.numel():
-            is_held = ca.which_depends(values, stepwise, 1, True)
+        if self.stepwise.numel() and values.numel():
+            is_held = ca.which_depends(values, self.stepwise, 1, True)
         held, held_values, constant, constant_values = [], [], [], []
         for symbol, value, changes in zip(entries(symbols), entries(values), is_held, strict=True):
             if changes:
@@ -128,17 +168,24 @@ class _Plant:
         return _Stage(column(substitute(entries(slope), constant, constant_values)), column(held), column(held_values))
 
     def begin(self, stage: _Stage, faults: Expr, conditions: list[Expr]) -> _Part:
-        h = ca.SX.sym("h")
-        updated = self.inner.update(*self.arguments, h)
-        slope, held = ca.substitute([self.slope(), stage.held_values], [self.z], [updated])
-        results = {
-            "updated": updated,
-            "slope": slope,
-            "held": held,
-            "sources": self.inner.delay_sources(*self.arguments),
-            "failure": _first_broken(conditions),
-        }
-        return _Part(self.state | {"h": h, "faults": faults}, results)
+        after_updates = {"slope": self.staged_slope(), "held": self._with_lags_at(self.h / 2, stage.held_values)}
+        if self.unstaged:
+            slow = {index: self._with_lags_at(self.h / 2, self.slopes[index]) for index in self.rates.slow}
+            ends = [self.states[index] + self.h * slow.get(index, 0) for index in self.unstaged]
+            after_updates["ended"] = column(
+                end if index in slow else self._with_lags_at(self.h, end)
+                for index, end in zip(self.unstaged, ends, strict=True)
+            )
+            after_updates["held_at_end"] = self._with_lags_at(self.h, stage.held_values)
+        values = ca.substitute(list(after_updates.values()), [self.z], [self.updated])
+        results = {"updated": self.updated, "sources": self.sources, "failure": _first_broken(conditions)}
+        arguments = self.state | {"faults": faults, "periodic": self.periodic}
+        return _Part(arguments, results | dict(zip(after_updates, values, strict=True)))
+
+    def _with_lags_at(self, seconds: Expr, expression: Expr) -> Expr:
+        lags = self.rates.lags
+        later = [lag_after(seconds, self.states[index], self.slopes[index], decay) for index, decay in lags.items()]
+        return column(substitute(entries(expression), [self.states[index] for index in lags], later))
 
 
 def _fault_checks(block: Sampled, faults: Expr) -> list[tuple[Expr, Cause]]:
@@ -171,12 +218,12 @@ def _control(block: Sampled, parameters: Expr) -> _Part:
     )
 
 
-def _with_constants(parts: dict[str, _Part], p: Expr) -> dict[str, ca.Function]:
-    """The parts as functions, with all their work on parameters alone moved to one more."""
+def _with_constants(parts: dict[str, _Part], p: Expr, h: Expr) -> dict[str, ca.Function]:
+    """The parts as functions, with all their work on the parameters and the step alone moved to one more."""
     places = [(title, name) for title, part in parts.items() for name in part.results]
-    hoisted, c, values = hoist([ca.densify(parts[title].results[name]) for title, name in places], p)
+    hoisted, c, values = hoist([ca.densify(parts[title].results[name]) for title, name in places], column([p, h]))
     by_place = dict(zip(places, hoisted, strict=True))
-    functions = {"constants": ca.Function("constants", [p], [values], ["p"], ["c"])}
+    functions = {"constants": ca.Function("constants", [p, h], [values], ["p", "h"], ["c"])}
     for title, part in parts.items():
         results = share_divisions([by_place[title, name] for name in part.results])
         arguments = {"c": c} | part.arguments

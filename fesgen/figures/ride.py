@@ -25,26 +25,39 @@ def ride_figure(result: Any) -> Figure:
     close_up = time.size > 0 and time[-1] > LONGEST_WITHOUT_CLOSE_UP
     labels = _labels(result, sides)
     figure = style.new_figure(result.ride.name, 11 if close_up else 9, 1.2 + 1.6 * len(labels))
+    _fix_margins(figure, len(labels))
     grid: Any = figure.subplots(
         len(labels), 1 + close_up, sharex="col", squeeze=False, width_ratios=[3, 2][: 1 + close_up]
     )
+    for axes in grid.flat:
+        axes.set_title("", y=1)  # or Matplotlib measures every label to place it
     _draw_column(grid[:, 0], result, sides, slice(None))
     if close_up:
         first = min(int(np.searchsorted(time, time[-1] - CLOSE_UP)), max(time.size - 2, 0))
         _draw_column(grid[:, 1], result, sides, slice(first, None))
-        grid[0, 1].set_title(f"The last {time[-1] - time[first]:.2g} s", loc="left", fontsize="medium")
+        grid[0, 1].set_title(f"The last {time[-1] - time[first]:.2g} s", loc="left", y=1, fontsize="medium")
     settle = min(result.ride["simulation.settle"], time[-1] if time.size else 0)
     for axes, label in zip(grid[:, 0], labels, strict=True):
         axes.set_ylabel(label)
+        axes.yaxis.set_label_coords(-0.65 / (axes.get_position().width * figure.get_figwidth()), 0.5)
         if settle > 0:
             axes.axvspan(0, settle, color=style.SHADE, zorder=0, label="left out of the summary")
     if result.failure is None:
-        grid[0, 0].set_title("The whole ride", loc="left", fontsize="medium")
+        grid[0, 0].set_title("The whole ride", loc="left", y=1, fontsize="medium")
     else:
-        grid[0, 0].set_title(f"Failed at {result.failure.time_s:.4g} s", loc="left", color=style.FAILURE)
+        grid[0, 0].set_title(f"Failed at {result.failure.time_s:.4g} s", loc="left", y=1, color=style.FAILURE)
     _add_legend(figure, grid[:, 0])
-    figure.align_ylabels()
     return figure
+
+
+def _fix_margins(figure: Figure, rows: int) -> None:
+    """In inches. Matplotlib's own layout would take as long as all the rest of `fesgen simulate`."""
+    width, height = figure.get_size_inches()
+    top, bottom, between = 0.62 + 0.2 * figure.get_suptitle().count("\n"), 0.85, 0.32
+    panel = (height - top - bottom + between) / rows - between
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(1.1 / width, bottom / height, 1 - 0.3 / width, 1 - top / height, 0.16, between / panel)
+    figure.texts[0].set_y(1 - 0.08 / height)
 
 
 def _labels(result: Any, sides: list[str]) -> list[str]:
@@ -81,7 +94,7 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
                 points = _mean_per_turn(time, values(name), turns) if averaged else (time, values(name))
                 axes.plot(*thinned(*points), color=style.GROUP_COLOURS[group], linewidth=1.4, label=group)
         if averaged:
-            axes.set_title("mean of each turn", loc="right", fontsize="small", pad=2)
+            axes.set_title("mean of each turn", loc="right", y=1, fontsize="small", pad=2)
         axes.update_datalim([(0, 0)], updatex=False)
         if axes is not column[2]:
             axes.sharey(column[2])
@@ -104,11 +117,12 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
     for channel in _tiring(result):
         colour, dashes = style.GROUP_COLOURS[group_of(channel)], ":" if side_of(channel) == "left" else "-"
         column[-1].plot(*thinned(time, values(f"{channel}_fitness")), color=colour, linewidth=1.2, linestyle=dashes)
-        column[-1].set_title("left leg dotted", loc="right", fontsize="small", pad=2)
+        column[-1].set_title("left leg dotted", loc="right", y=1, fontsize="small", pad=2)
         column[-1].update_datalim([(0, 1)], updatex=False)
     for axes in column:
         style.tidy(axes)
         axes.margins(x=0)
+        axes.locator_params("x", nbins=6)
     column[-1].set_xlabel("Time (s)")
 
 
@@ -117,9 +131,7 @@ def _add_legend(figure: Figure, column: Sequence[Axes]) -> None:
     for axes in column:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(
-        entries.values(), entries.keys(), loc="outside lower center", ncols=len(entries), frameon=False, fontsize=9
-    )
+    figure.legend(entries.values(), entries.keys(), loc="lower center", ncols=len(entries), frameon=False, fontsize=9)
 
 
 def _turn_starts(time: np.ndarray, cadence_rpm: np.ndarray) -> np.ndarray:

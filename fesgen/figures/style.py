@@ -50,7 +50,7 @@ def any_script() -> Iterator[None]:
 def png(figure: Figure) -> bytes:
     file = io.BytesIO()
     with any_script():
-        figure.savefig(file, format="png", dpi=DOTS_PER_INCH)
+        figure.savefig(file, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     return file.getvalue()
 
 

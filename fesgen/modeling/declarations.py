@@ -58,10 +58,14 @@ class Parameter(Declaration):
 
 @dataclass(eq=False, kw_only=True)
 class Variable(Declaration):
-    """An unknown of the equations. `start` is its value at time 0; `guess` only seeds an iteration."""
+    """An unknown of the equations. `start` is its value at time 0; `guess` only seeds an iteration.
+
+    A state that is `slow` changes little in hundreds of steps, so an approximate run finds its rate once a step.
+    """
 
     start: float | None = None
     guess: float | None = None
+    slow: bool = False
 
 
 @dataclass(eq=False, kw_only=True)

@@ -7,6 +7,7 @@ from typing import Any
 from fesgen.errors import ModelError, RideError
 from fesgen.modeling import Component
 from fesgen.ride import rules
+from fesgen.ride.keys.simulation import SHORT_STEP
 from fesgen.ride.model_files import exported, load_model
 from fesgen.ride.schema import FORMAT, Lookup, find_key, flatten_tables
 
@@ -88,6 +89,12 @@ def given_values(ride: Ride) -> Mapping[str, Any]:
 def lookup_of(ride: Ride, **changes: Any) -> Lookup:
     """The changes are not checked, and may be arrays."""
     return ride._lookup(**changes)
+
+
+def finely_stepped(ride: Ride) -> Ride:
+    """For a plant that something other than its own controller drives, and at times of its own."""
+    is_long = "simulation.step" not in ride._given and ride["simulation.step"] > SHORT_STEP
+    return ride.with_values({"simulation.step": SHORT_STEP}) if is_long else ride
 
 
 def with_comment(ride: Ride, comment: str) -> Ride:

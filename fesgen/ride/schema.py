@@ -5,7 +5,7 @@ from itertools import chain
 from typing import Any, Literal
 
 from fesgen.errors import RideError, did_you_mean
-from fesgen.ride.keys import control, devices, learning, muscles, rider, rig
+from fesgen.ride.keys import control, devices, learning, muscles, rider, rig, simulation
 from fesgen.ride.keys.key import Derived, Key
 from fesgen.ride.words import keys_for_words
 
@@ -39,7 +39,7 @@ KEYS: dict[str, Key] = {
         control.belief_keys(),
         control.safety_keys(),
         rig.rig_safety_keys(),
-        control.simulation_keys(),
+        simulation.simulation_keys(),
         devices.device_keys(),
     )
 }
@@ -82,17 +82,19 @@ class Lookup:
         self.read.add(name)
         if name in self.given:
             return self.given[name]
+        if not isinstance(default := self._default(name), Derived):
+            return default
         inner = Lookup(self.given, self.defaults)
         inner.read = self.read
-        return inner._default(name)
+        return default.compute(inner)
 
     def sources(self, name: str) -> set[str]:
         """The keys that this one's default follows from directly, whether or not it is given."""
-        inner = Lookup(self.given, self.defaults)
-        inner._default(name)
+        if not (isinstance(default := self._default(name), Derived) and default.makes_act):
+            return set()
+        default.compute(inner := Lookup(self.given, self.defaults))
         return inner.asked
 
     def _default(self, name: str) -> Any:
         key = find_key(name)
-        default = key.paper if self.defaults == "paper" and key.paper is not None else key.default
-        return default.compute(self) if isinstance(default, Derived) else default
+        return key.paper if self.defaults == "paper" and key.paper is not None else key.default

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from fnmatch import filter as matching
+from functools import cache
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -227,4 +228,9 @@ def _off(values: Lookup, key: str, patterns: list[str], remedy: str) -> Switch:
 
 
 def matching_keys(patterns: Iterable[str]) -> list[str]:
-    return [name for pattern in patterns for name in ([pattern] if pattern in KEYS else matching(KEYS, pattern))]
+    return [name for pattern in patterns for name in _matching(pattern)]
+
+
+@cache
+def _matching(pattern: str) -> list[str]:
+    return [pattern] if pattern in KEYS else matching(KEYS, pattern)

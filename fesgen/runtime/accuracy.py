@@ -1,5 +1,6 @@
 """Judges the integration errors that a run has measured."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -28,14 +29,17 @@ def inaccuracy(session: Session, lane: int) -> Inaccuracy | None:
         scale = high - low + ROUNDING * (np.maximum(abs(low), abs(high)) + max(seconds, 1))
         if not (total > STIFF_TOLERANCE * scale).any():
             return None
+        matrix = _linearised(session, lane) * scale / scale[:, None]
+        tolerances = np.where(matrix.diagonal() < -1, STIFF_TOLERANCE, TOLERANCE)
+        if not (total > tolerances * scale).any():
+            return None
         steps = max(session.steps_done, 1)
         horizons = [*(horizon for horizon in HORIZONS if horizon < steps), steps]
         sums = np.column_stack([errors["worst"][:, : len(horizons) - 1, lane], total])
-        matrix = _linearised(session, lane) * scale / scale[:, None]
         lasting = _steps_that_errors_last(matrix, steps)
         added = [np.interp(np.log(one), np.log(horizons), row) for one, row in zip(lasting, sums, strict=True)]
         shares = np.nan_to_num(added / scale)
-    excess = shares / np.where(matrix.diagonal() < -1, STIFF_TOLERANCE, TOLERANCE)
+    excess = shares / tolerances
     worst = int(excess.argmax())
     return Inaccuracy(session.engine.loop.model.states[worst], shares[worst]) if excess[worst] > 1 else None
 
@@ -43,11 +47,16 @@ def inaccuracy(session: Session, lane: int) -> Inaccuracy | None:
 def _linearised(session: Session, lane: int) -> np.ndarray:
     """The model's Jacobian at the end of the run, times the step. 0 if that cannot be had."""
     model, step = session.engine.loop.model, session.clock.step
-    arguments, count = model.rhs.sx_in(), len(model.states)
-    jacobian = ca.Function("jacobian", arguments, [ca.jacobian(model.rhs(*arguments), arguments[1])])
+    jacobian, count = _jacobian_of(model.rhs), len(model.states)
     x, d = np.split(session.state[:, lane], [count])
     matrix = jacobian(session.steps_done * step, x, d, session.inputs[:, lane], session.parameters[:, lane]).full()
     return step * matrix if np.isfinite(matrix).all() else np.zeros((count, count))
+
+
+@lru_cache(maxsize=16)
+def _jacobian_of(rhs: ca.Function) -> ca.Function:
+    arguments = rhs.sx_in()
+    return ca.Function("jacobian", arguments, [ca.jacobian(rhs(*arguments), arguments[1])])
 
 
 def _steps_that_errors_last(matrix: np.ndarray, steps: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from fesgen.codegen.cache import shared_library
 from fesgen.compiler.model import internals
 from fesgen.compiler.stepping import HORIZONS, Loop
 from fesgen.errors import ModelError, ToolchainError
+from fesgen.runtime.memory import room_for_samples
 
 PREFIX = "fes"
 CHUNK_SECONDS = 0.05  # of wall time: how long Ctrl-C and the progress bar may wait
@@ -92,7 +93,9 @@ class Engine:
         self.instance_type = _instance_type(loop, self.lanes)
         instance_size, run_size = ctypes.c_int64(), ctypes.c_int64()
         library[f"{PREFIX}_sim_sizes"](ctypes.byref(instance_size), ctypes.byref(run_size))
-        if (instance_size.value, run_size.value) != (self.instance_type.itemsize, ctypes.sizeof(_Run)):
+        self.instance_size = instance_size.value  # an angle table lies behind the fields
+        spare = self.instance_size - self.instance_type.itemsize
+        if run_size.value != ctypes.sizeof(_Run) or not (spare > 0 if loop.angle_table else spare == 0):
             raise ToolchainError("The compiled model lays out its structs otherwise than this Python. Check CC.")
 
 
@@ -155,7 +158,8 @@ class Session:
 
     def __init__(self, engine: Engine, numbers: Numbers, clock: Clock) -> None:
         self.engine, self.numbers, self.clock = engine, numbers, clock
-        self._instance = instance = _aligned((), engine.instance_type)
+        whole = _aligned((engine.instance_size,), np.uint8)
+        self._instance = instance = whole[: engine.instance_type.itemsize].view(engine.instance_type).reshape(())
         self.parameters, self.state, self.inputs = instance["parameter"], instance["state"], instance["input"]
         self.errors = instance["errors"][:-1]  # for each state
         self.parameters[:], self.state[:], self.inputs[:] = numbers.parameters, numbers.start, numbers.inputs
@@ -167,6 +171,7 @@ class Session:
         if numbers.table is not None:
             self._table = np.ascontiguousarray(np.broadcast_to(numbers.table, (*numbers.table.shape[:2], engine.lanes)))
             self._run.table = self._table.ctypes.data
+        self.has_gaps = False  # whether a recorded number is not finite
         self._trajectories = list(numbers.trajectories.values())
         self._fed = np.array(list(numbers.trajectories), dtype=np.int64)
         self._run.fed, self._run.fed_count = self._fed.ctypes.data, len(self._fed)
@@ -235,8 +240,9 @@ class Session:
 
     def record(self, progress: Progress | None = None) -> dict[str, np.ndarray]:
         """Run one lane to the end, and return its samples by column."""
-        samples = np.empty((self.clock.steps // self.clock.record_every + 2, len(self.engine.columns)))
+        samples = room_for_samples(self.clock.steps // self.clock.record_every + 2, len(self.engine.columns))
         count = self.finish(samples, progress)
         if self.steps_done % self.clock.record_every:
             samples[count], count = self.report()[0][:, 0], count + 1
+        self.has_gaps = not np.isfinite([samples[:count].min(initial=0), samples[:count].max(initial=0)]).all()
         return dict(zip(self.engine.columns, samples[:count].T, strict=True))

@@ -46,10 +46,12 @@ def integrate(
     inputs: Mapping[str, Any] | None = None,
     record: Sequence[str] | None = None,
     record_interval: float = 0.0,
+    approximate: bool = False,
 ) -> Result:
     """RK4 in generated C. `values` sets parameters. An input is a number, a function of time, or (times, values).
 
-    Unless `record` names variables, the top component's outputs and the states are recorded.
+    Unless `record` names variables, the top component's outputs and the states are recorded. `approximate` is as
+    `simulation.approximate` in a ride.
     """
     if not isinstance(model, Model):
         raise ModelError(f"integrate needs a Model, not {type(model).__name__}. Call fesgen.compile_model first.")
@@ -60,7 +62,7 @@ def integrate(
     start = np.concatenate(model.initial(p, u))
     numbers = Numbers(p[:, None], start[:, None], u[:, None], longest_delay(model, p), None, trajectories)
     columns = [record] if isinstance(record, str) else list(dict.fromkeys(record))
-    session = Session(Simulator.of(arrange(model, columns)).engine(), numbers, clock)
+    session = Session(Simulator.of(arrange(model, columns, approximate=bool(approximate))).engine(), numbers, clock)
     units = {name: model.variables[name].unit for name in columns}
     samples = session.record()
     return Result(samples, {}, verdict_with_advice(session, samples), _units=units)

@@ -16,6 +16,7 @@ from fesgen.ride.model_files import users_code
 from fesgen.runtime.engine import Clock
 from fesgen.runtime.limits import checked_clock
 from fesgen.runtime.pairing import Pairing
+from fesgen.runtime.wired import Wired
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Pair:
     record_interval: float = 0.0  # 0 records every step
     precision: str = "double"  # "single" runs the firmware's own C
     stop_at_fault: bool = True  # or go on, with the outputs at their safe values
+    approximate: bool = False  # as `simulation.approximate` in a ride
 
 
 class PairedParts(Pairing):
@@ -50,9 +52,10 @@ class PairedParts(Pairing):
         with users_code():
             flat, traced = flatten(pair.plant), trace(pair.controller)
         _add_given_inputs(flat, traced.block, pair.inputs)
-        super().__init__(flat, traced)
+        super().__init__(Wired(flat, traced))
         self.title, self.inputs, self._values = type(pair.controller).__name__, dict(pair.inputs), dict(pair.values)
         self.precision, self.stop_at_fault = pair.precision, pair.stop_at_fault
+        self.approximate = bool(pair.approximate)
         if loose := self.loose_ends():
             raise ModelError(" ".join(loose))
 
@@ -73,7 +76,7 @@ class BlockAlone(Pairing):
 
     def __init__(self, block: Block) -> None:
         with users_code():
-            super().__init__(Flat(), trace(block))
+            super().__init__(Wired(Flat(), trace(block)))
         self.title = type(block).__name__
 
     def parameter_values(self) -> dict[str, float]:
@@ -91,7 +94,7 @@ class PlantAlone(Pairing):
 
     def __init__(self, plant: Component) -> None:
         with users_code():
-            super().__init__(flatten(plant), trace(_Idle()))
+            super().__init__(Wired(flatten(plant), trace(_Idle())))
         self.title = type(plant).__name__
 
     def parameter_values(self) -> dict[str, float]:

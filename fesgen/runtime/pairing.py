@@ -1,4 +1,4 @@
-"""A plant and a controller, wired by name, with one list of parameters. It knows nothing of rides or of cycling."""
+"""A wired plant and controller, with their numbers. It knows nothing of rides or of cycling."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -6,24 +6,15 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import casadi as ca
 import numpy as np
 
-from fesgen.codegen.cache import remembered
-from fesgen.compiler import fingerprint
-from fesgen.compiler.flat import Flat
-from fesgen.compiler.graph import column
-from fesgen.compiler.model import Model, internals
-from fesgen.compiler.stepping import Control, arrange
-from fesgen.compiler.tracing import Traced
+from fesgen.compiler.model import Model
 from fesgen.compiler.wires import loose_ends
 from fesgen.errors import FesgenError, ModelError
-from fesgen.runtime.compiling import Simulator, compiled, longest_delay
+from fesgen.runtime.compiling import Simulator, longest_delay
 from fesgen.runtime.engine import Clock, Numbers
 from fesgen.runtime.inputs import inputs_of
-from fesgen.runtime.summaries import summary_variables
-
-CONTROLLER = "controller."  # before the path of each of the controller's own parameters
+from fesgen.runtime.wired import CONTROLLER, Wired
 
 
 class Pairing(ABC):
@@ -34,26 +25,12 @@ class Pairing(ABC):
     title: str
     precision: str = "double"  # of the controller, in a simulation
     stop_at_fault: bool = True
+    approximate: bool = False
     inputs: Mapping[str, Any] = {}  # of the plant, that the user gives
 
-    def __init__(self, flat: Flat, traced: Traced) -> None:
-        self.flat, self.controller, self._own_table = flat, traced.block, traced.table
-        values = []
-        for name, declaration in self.controller.parameters.items():
-            value = traced.given[name]
-            if not isinstance(value, ca.SX):
-                value = ca.SX.sym(name)
-                flat.add_parameter(CONTROLLER + name, value, declaration)
-            values.append(value)
-        symbols = column(known.symbol for known in flat.parameters.values())
-        # How the controller's parameters follow from the list.
-        self.bind = ca.Function("bind", [symbols], [column(values)], {"allow_free": True})
-        if self.bind.has_free():
-            raise ModelError(
-                f"A parameter of the controller was given {', '.join(self.bind.get_free())}, which is not one of the "
-                "plant's parameters. Give it a number."
-            )
-        self.declarations = {name: known.declaration for name, known in flat.parameters.items()}
+    def __init__(self, wired: Wired) -> None:
+        self._wired, self.flat, self.controller, self.bind = wired, wired.flat, wired.controller, wired.bind
+        self.declarations = {name: known.declaration for name, known in self.flat.parameters.items()}
 
     @abstractmethod
     def parameter_values(self) -> Mapping[str, Any]:
@@ -63,24 +40,14 @@ class Pairing(ABC):
     def clock(self) -> Clock: ...
 
     def table_values(self) -> Any:
-        return self._own_table
+        return self._wired.own_table
 
-    @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint.of_flat(self.flat)
-
-    @cached_property
+    @property
     def model(self) -> Model:
-        return compiled(self.flat, self._fingerprint)
+        return self._wired.model
 
     def simulator(self, record: Sequence[str] = ()) -> Simulator:
-        def make() -> Simulator:
-            columns = list(dict.fromkeys([*internals(self.model).recorded, *self.inputs, *record]))
-            control = Control(self.controller, self.bind, self.stop_at_fault)
-            return Simulator.of(arrange(self.model, columns, summary_variables(self.model), control))
-
-        controller = fingerprint.of_sampled(self.controller), self.bind.serialize(), self.stop_at_fault
-        return remembered((self._fingerprint, controller, tuple(self.inputs), tuple(record)), make)
+        return self._wired.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate)
 
     def loose_ends(self) -> list[str]:
         own = list(self.flat.inputs.items())[: len(self.flat.inputs) - len(self.flat.delays)]

@@ -1,6 +1,5 @@
 """What a run gives back."""
 
-import io
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -11,11 +10,10 @@ from fesgen.library.control.learning import DEEPEST
 from fesgen.library.control.turns import WAVES
 from fesgen.ride.ride import Ride, family_of
 from fesgen.runtime.engine import Failure
+from fesgen.runtime.log_text import csv_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-NUMBER_FORMAT = "%.10g"
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,13 +57,7 @@ class Result:
         )
 
     def csv(self) -> bytes:
-        text = io.BytesIO()
-        text.write((",".join(self._samples) + "\n").encode())
-        row = ",".join([NUMBER_FORMAT] * len(self._samples)) + "\n"
-        for first in range(0, len(self["time_s"]), 4096):
-            block = np.column_stack([values[first : first + 4096] for values in self._samples.values()]) + 0.0
-            text.write((row * len(block) % tuple(block.ravel().tolist())).encode())
-        return text.getvalue()
+        return csv_of(self._samples)
 
     def plot(self) -> "Figure":
         """Cadence and target, error, and stimulation per muscle. Without a cycle, the columns by their units."""

@@ -9,7 +9,6 @@ from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, family_of
 from fesgen.runtime.engine import Failure, Progress, Session
 from fesgen.runtime.free_energy import free_energy_notes
-from fesgen.runtime.host_controller import Firmware
 from fesgen.runtime.notes import notes_on, ramp_notes
 from fesgen.runtime.pair import Pair, PairedParts
 from fesgen.runtime.pairing import Pairing
@@ -32,6 +31,8 @@ def open_session(system: Pairing, record: Sequence[str] = ()) -> Session:
     simulator = system.simulator(record)
     session = Session(simulator.engine(), system.numbers(simulator.loop.model), system.clock())
     if system.precision == "single":
+        from fesgen.runtime.host_controller import Firmware  # brings in the templates
+
         Firmware(system).drive(session)
     return session
 

@@ -10,7 +10,7 @@ from fesgen.ride.unused import acting_keys
 from fesgen.runtime.motion import Beliefs
 from fesgen.runtime.wired_ride import WiredRide
 
-ALWAYS_ASKED = {"format", "model", "name", "simulation.precision"}
+ALWAYS_ASKED = {"format", "model", "name", "simulation.precision", "simulation.approximate"}
 
 
 class System(WiredRide):

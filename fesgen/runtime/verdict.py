@@ -32,7 +32,7 @@ def verdict(session: Session, lane: int = 0) -> Failure | None:
 
 def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], step_key: str = "step") -> Failure | None:
     """For a single run. It also looks at the samples, and runs again with shorter steps if that may help."""
-    failure, gap = verdict(session), _first_gap(samples)
+    failure, gap = verdict(session), _first_gap(samples) if session.has_gaps else None
     if gap and (not failure or gap.time_s < failure.time_s - 1.5 * session.clock.step):
         return gap
     if failure and failure.code != "singular_states" and _blames_the_step(session):
@@ -40,10 +40,8 @@ def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], ste
     return failure
 
 
-def _first_gap(samples: Mapping[str, np.ndarray]) -> Failure | None:
+def _first_gap(samples: Mapping[str, np.ndarray]) -> Failure:
     firsts = {name: int(bad.argmax()) for name, values in samples.items() if (bad := ~np.isfinite(values)).any()}
-    if not firsts:
-        return None
     name = min(firsts, key=firsts.__getitem__)
     reason = f"{name} is {samples[name][firsts[name]]}. Look for a division by 0, or a root or logarithm of less than 0"
     return Failure(float(samples["time_s"][firsts[name]]), reason, "not_finite")

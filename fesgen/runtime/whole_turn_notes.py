@@ -58,7 +58,7 @@ def learning_notes(samples: Mapping[str, np.ndarray]) -> Iterator[str]:
             "The learning never began. It waits for steady turns at the target cadence, with the effort below its "
             "limit and an error that is mostly ripple. Ride longer, or check the load and the gains."
         )
-    elif samples["learning_trust"][-1] < LOW_TRUST:
+    elif samples["learning_trust"].min() < LOW_TRUST:
         yield (
             "The learning backed off, since its shape did not make the turn smoother. A freewheel, a noisy sensor or "
             "a wrong controller.phase_lead can do that."

@@ -27,6 +27,15 @@ class Wiring:
     def keys_asked(self) -> set[str]:
         return self._choices.asked | self.numbers.asked
 
+    def repeated_for(self, ride: Ride) -> "Wiring | None":
+        """This wiring as the other ride would have got it, if that gives the same answer to every question."""
+        other = Wiring(ride)
+        for own, others in ((self._choices, other._choices), (self.numbers, other.numbers)):
+            if any(others[key] != own[key] for key in tuple(own.asked)):
+                return None
+        other.symbols, other.computed, other.fill_table = self.symbols, self.computed, self.fill_table
+        return other
+
     def __getitem__(self, name: str) -> Any:
         key = find_key(name)
         return self._symbol(name, key.parameter()) if key.is_number else self._choices[name]

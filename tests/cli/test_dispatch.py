@@ -8,7 +8,8 @@ import pytest
 from support.cli import run, run_process
 
 import fesgen
-from fesgen.cli import COMMANDS, progress
+from fesgen.cli import progress
+from fesgen.cli.commands import COMMANDS
 from fesgen.cli.report import Report
 
 

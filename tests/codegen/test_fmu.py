@@ -80,7 +80,9 @@ def test_parameters_act_as_the_rides_keys_do_and_instances_are_independent(rider
     plain, changed = (Unit(rider), Unit(controller)), (Unit(rider, values), Unit(controller, {"law.ks": -0.3}))
     logs = [coupled(*units, 4) for units in (changed, plain)]
     for log, changes in zip(logs, (values | {"controller.ks": -0.3}, {}), strict=True):
-        expected = fesgen.simulate(standard(changes | {"simulation.precision": "single"}, 4))
+        expected = fesgen.simulate(
+            standard(changes | {"simulation.precision": "single", "simulation.approximate": False}, 4)
+        )
         assert log["crank_angle_deg"] == pytest.approx(expected["crank_angle_deg"][1:], abs=1e-9)
 
 

@@ -60,6 +60,15 @@ def test_a_c_program_rides_the_same_ride(built, tmp_path, compiler):
     assert summary == [*result.summary.values(), *result.energy.values()]
 
 
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_a_c_program_gets_the_same_bits_from_the_angle_table(tmp_path, compiler):
+    ride = fesgen.load("standard").with_values({"simulation.duration": 20})
+    fesgen.build(ride, tmp_path / "c", name="demo")
+    summary = numbers_from(SIMULATE, tmp_path, tmp_path / "c", compiler=compiler, flags=STRICT)
+    result = fesgen.simulate(ride)
+    assert sorted(summary) == sorted([*result.summary.values(), *result.energy.values()])
+
+
 def test_the_controller_follows_the_papers_formula_across_a_clock_wrap(built, tmp_path):
     started, stepped, effort, share, *refused = numbers_from(CONTROL, tmp_path, built, flags=STRICT)
     e2 = 0.2 + 10 * 0.01

@@ -8,7 +8,7 @@ import sys
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
 
-from fesgen.cli import COMMANDS
+from fesgen.cli.commands import COMMANDS
 from fesgen.cli.dispatch import dispatch
 
 MODULE = (sys.executable, "-m", "fesgen")

@@ -11,7 +11,7 @@ from fesgen.devices.interfaces import now
 from fesgen.library.control.observer import crank_angle_deg
 from fesgen.library.settings import channels
 from fesgen.ride.keys.devices import ENCODER_KEYS
-from fesgen.ride.ride import Ride
+from fesgen.ride.ride import Ride, finely_stepped
 from fesgen.runtime.simulate import open_session
 from fesgen.runtime.system import System
 
@@ -26,7 +26,7 @@ class Bench:
         self.stimulator, self.encoder, self.notes = stimulator, Terminal(), notes
         self._sensor = {key: ride[key] for key in ENCODER_KEYS}
         self.encoder_on, self.cadence_rpm = True, 0.0
-        self._session = open_session(System(ride))
+        self._session = open_session(System(finely_stepped(ride)))
         self._session.without_controller()
         self._inputs = {name: place for place, name in enumerate(self._session.engine.loop.model.inputs)}
         self._outputs = {name: ride[f"stimulation.{name}.output"] for name in channels(ride)}

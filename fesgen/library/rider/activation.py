@@ -36,6 +36,11 @@ def frequency_factor(frequency_hz: Expr, fusion_time: Expr) -> Expr:
     return here / nominal
 
 
+def _just_before(moment: Expr) -> Expr:
+    """A pulse that is fired as the width changes takes the new width, however the two times are rounded."""
+    return moment - 1e-9
+
+
 class Stimulated(Component):
     """A pulse train that takes each pulse's width from the input, and reaches the muscle after a delay."""
 
@@ -47,12 +52,25 @@ class Stimulated(Component):
     delay_growth = Parameter(0.0, unit="s", min=0, max=1, doc="delay that is added per loss of fitness")
     fatigue_scale = Parameter(1.0, unit="1", min=0, max=100, doc="multiplies the rate of tiring; 0 turns fatigue off")
     pulses = Discrete(unit="1", doc="pulses that have arrived, counting those of no width")
+    pulse_age = Discrete(unit="s", doc="from the firing of the pulse that arrives next to the middle of the step")
 
     def equations(self) -> Statements:
-        latency = self.present_latency()
-        arrives = (time + step_size / 2 - latency) * self.frequency_hz >= self.pulses
-        yield Update(self.pulses, self.pulses + arrives)
-        yield from self.respond(arrives, delay(self.pulse_width_us, latency, self.latency + self.delay_growth))
+        arrives = self._is_arriving()
+        pulses = self.pulses + arrives
+        yield Update(self.pulses, pulses)
+        yield Update(self.pulse_age, _just_before(time + 1.5 * step_size) - pulses / self.frequency_hz)
+        # That age, in whole steps, leads to the very step in which the pulse was fired. No step is as long as a period.
+        earlier = delay(self.pulse_width_us, self.pulse_age, self.latency + self.delay_growth + 1.5 / self.frequency_hz)
+        is_fired_now = self.pulses / self.frequency_hz >= _just_before(time)
+        yield from self.respond(arrives, ca.if_else(is_fired_now, self.pulse_width_us, earlier))
+
+    def _is_arriving(self) -> Expr:
+        """At the start of the step that is nearest."""
+        return self._after_arrival() >= step_size / 2
+
+    def _after_arrival(self) -> Expr:
+        """From the arrival of the next pulse to the end of this step."""
+        return _just_before(time + step_size) - self.present_latency() - self.pulses / self.frequency_hz
 
     def present_latency(self) -> Expr:
         return self.latency + self.delay_growth * (1 - self.fitness)
@@ -89,9 +107,10 @@ class FirstOrderMuscle(Stimulated):
     frequency_fatigue = Parameter(
         0.6, unit="1", min=0, max=1, doc="how much sooner faster pulses tire; 0 for no sooner"
     )
-    recruited = Discrete(unit="1", doc="share of the fibres that the last pulse reached")
+    reached = Discrete(unit="1", start=NEGLIGIBLE, doc="share of the fibres that the last pulse reached")
+    recruited = Discrete(unit="1", doc="the mean of that over the step, so that a pulse acts from its exact time")
     activation = Variable(unit="1", start=0.0, doc="share of the fibres that pull")
-    fatigue = Variable(unit="1", start=0.0, doc="share of the strength that is lost until a short rest")
+    fatigue = Variable(unit="1", start=0.0, slow=True, doc="share of the strength that is lost until a short rest")
 
     def rise_time(self) -> Expr:
         return self.activation_time
@@ -99,9 +118,14 @@ class FirstOrderMuscle(Stimulated):
     def recruited_by(self, width_us: Expr) -> Expr:
         return recruitment(width_us, self.threshold_us, self.saturation_us)
 
+    def _is_arriving(self) -> Expr:
+        return self._after_arrival() > 0
+
     def respond(self, arrives: Expr, width_us: Expr) -> Statements:
-        reached = ca.fmax(self.recruited_by(width_us), NEGLIGIBLE)
-        yield Update(self.recruited, ca.if_else(arrives, reached, self.recruited))
+        reached = ca.if_else(arrives, ca.fmax(self.recruited_by(width_us), NEGLIGIBLE), self.reached)
+        before = ca.fmax(1 - self._after_arrival() / step_size, 0)  # the share of the step
+        yield Update(self.reached, reached)
+        yield Update(self.recruited, reached + before * (self.reached - reached))
         yield Eq(self.activation_time * der(self.activation), self.recruited - self.activation)
         yield self._tiring(self.fatigue, self.fatigue_floor, self.fatigue_time, self.recovery_time)
         yield Eq(self.fitness, (1 - self.fatigue) * self._reserve())
@@ -128,7 +152,7 @@ class SlowlyTiringMuscle(FirstOrderMuscle):
     slow_recovery_time = Parameter(
         172800.0, unit="s", min=0.1, max=1e9, doc="time constant of recovery from the slow fatigue", source=GORGEY
     )
-    slow_fatigue = Variable(unit="1", start=0.0, doc="share of the strength that is lost for the session")
+    slow_fatigue = Variable(unit="1", start=0.0, slow=True, doc="share of the strength that is lost for the session")
 
     def respond(self, arrives: Expr, width_us: Expr) -> Statements:
         yield from super().respond(arrives, width_us)

@@ -1,4 +1,4 @@
-"""The keys that describe the target, the controller and the simulation."""
+"""The keys that describe the target and the controller."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,11 +10,8 @@ from fesgen.anatomy import CHANNELS, GROUPS, MUSCLES, group_of, muscles_of, side
 from fesgen.library import (
     CadenceController,
     CadenceObserver,
-    Cycle,
     FirstOrderMuscle,
     Guard,
-    Leg,
-    Marshal,
     Pid,
     PowerLaw,
     PulseCurrent,
@@ -22,17 +19,14 @@ from fesgen.library import (
     Rise,
     SlidingMode,
     SmoothTarget,
-    Spasms,
 )
 from fesgen.library.allocation.leg_model import believed_lateness
 from fesgen.library.allocation.limits import BELIEFS
 from fesgen.library.allocation.patterns import OPTIMISED
 from fesgen.library.control.laws import TUNED, HelpBelow, Manual, OpenLoop
 from fesgen.library.control.reference import BandReference
-from fesgen.library.cycling.summary import Scorecard
 from fesgen.ride.keys.key import Derived, Key, keys_of, same_as, schedule_key
 
-DEFAULT_SAMPLES = 100_000
 PAPER_GAINS = {"alpha1": 10.0, "alpha2": 10.0, "ks": 19.0, "beta": 50.0}
 
 
@@ -174,22 +168,3 @@ def _exhausted_share(values: Any) -> Any:
     highest = np.maximum(values["target.cadence_rpm"], max((rpm for _, rpm in values["target.changes"]), default=1e-9))
     of_motor = np.minimum(values["cycle.motor.cadence_rpm"] / np.maximum(highest, 1e-9), 1)
     return Guard.exhausted_share.default * np.where(values["cycle.motor.torque"] > 0, of_motor, 1.0)[()]
-
-
-def simulation_keys() -> Iterator[Key]:
-    yield Key("simulation.duration", 300.0, "s", "length of the ride", 1e-6, 86400, paper=60.0)
-    yield Key("simulation.step", 0.001, "s", "step of the Runge-Kutta integration", 1e-7, 0.1, paper=0.0002)
-    settle = Derived("30, or half the duration if less", lambda v: np.minimum(30.0, v["simulation.duration"] / 2))
-    yield Key.of("simulation.settle", Scorecard.settle, default=settle)
-    interval = Derived(
-        f"0.01, or more to keep to {DEFAULT_SAMPLES:,} samples",
-        lambda v: 0.01 * np.ceil(v["simulation.duration"] / (0.01 * DEFAULT_SAMPLES)),
-    )
-    yield Key("simulation.record_interval", interval, "s", "time between recorded samples, in whole steps", 0, 86400)
-    yield Key.of("simulation.patience", Marshal.patience)
-    precision = "of the controller; single runs the firmware's own C"
-    yield Key("simulation.precision", "double", "", precision, type=Literal["double", "single"])
-    yield Key.of("simulation.seed", Spasms.seed, type=int)
-    yield Key.of("simulation.start_angle_deg", Cycle.start_angle_deg)
-    yield Key.of("simulation.start_cadence_rpm", Cycle.start_cadence_rpm)
-    yield Key.of("simulation.gravity", Leg.gravity)

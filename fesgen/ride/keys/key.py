@@ -8,7 +8,6 @@ from functools import cache
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
-from pydantic import TypeAdapter, ValidationError
 
 from fesgen.errors import RideError, did_you_mean
 from fesgen.modeling.declarations import Parameter
@@ -23,6 +22,7 @@ class Derived:
 
     text: str
     compute: Callable[[Any], Any]
+    makes_act: bool = True  # whether a key has an effect merely because this reads it
 
 
 def same_as(name: str) -> Derived:
@@ -79,10 +79,8 @@ class Key:
             value = int(value)
         if self.is_number and isinstance(value, int) and abs(value) > sys.float_info.max:
             raise RideError(f"{self.name} is too large. It must be {self.expected()}.")
-        try:
-            checked = _adapter(self.type).validate_python(value, strict=True)
-        except ValidationError:
-            checked = None
+        is_plain = type(value) is self.type or any(type(value) is type(one) and value == one for one in self.choices)
+        checked = value if is_plain else _validator(self.type)(value)
         if checked is None or (isinstance(value, bool) and self.type is not bool):
             raise RideError(f"{self.name} is {value!r:.80}. It must be {self.expected()}.{self._form_hint(value)}")
         if self.is_number and not self.parameter().admits(checked):
@@ -127,5 +125,16 @@ def _plain(value: Any) -> Any:
 
 
 @cache
-def _adapter(annotation: Any) -> TypeAdapter:
-    return TypeAdapter(annotation)
+def _validator(annotation: Any) -> Callable[[Any], Any]:
+    """It gives None for a wrong value."""
+    from pydantic import TypeAdapter, ValidationError  # slow to import, and most rides do without
+
+    adapter: TypeAdapter = TypeAdapter(annotation)
+
+    def validated(value: Any) -> Any:
+        try:
+            return adapter.validate_python(value, strict=True)
+        except ValidationError:
+            return None
+
+    return validated

@@ -22,7 +22,7 @@ from fesgen.errors import FesgenError, did_you_mean
 from fesgen.files import OutputFolder
 from fesgen.modeling import Block, Component
 from fesgen.ride.reading import as_ride
-from fesgen.ride.ride import Ride
+from fesgen.ride.ride import Ride, finely_stepped
 from fesgen.runtime import exporting
 from fesgen.runtime.engine import history_length
 from fesgen.runtime.firmware import emulation
@@ -66,7 +66,7 @@ def build(
     check_name(name)
     if name in CMAKE_RESERVED:
         raise FesgenError(f"The name {name!r} is one of CMake's own targets. Choose another.")
-    output, system = OutputFolder(folder, f"build {name}"), _pairing_of(ride)
+    output, system = OutputFolder(folder, f"build {name}"), _pairing_of(ride, target)
     _check_target(system, target, check)
     if target in EXPORTS:
         files = _exported(system, name, target)
@@ -118,12 +118,14 @@ def _notes(system: Pairing, target: str) -> list[str]:
     return [*notes, *notes_on(system), *(firmware_notes(system.lookup) if target != "modelica" else [])]
 
 
-def _pairing_of(source: Ride | Pair | Block | Component | str | Path) -> Pairing:
+def _pairing_of(source: Ride | Pair | Block | Component | str | Path, target: str) -> Pairing:
     if isinstance(source, Block):
         return BlockAlone(source)
     if isinstance(source, Component):
         return PlantAlone(source)
-    return PairedParts(source) if isinstance(source, Pair) else System(as_ride(source))
+    if isinstance(source, Pair):
+        return PairedParts(source)
+    return System(finely_stepped(as_ride(source)) if target in EXPORTS else as_ride(source))
 
 
 def _warnings(block: Sampled) -> list[str]:

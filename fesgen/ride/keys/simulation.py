@@ -1,0 +1,80 @@
+"""The keys that describe the simulation itself."""
+
+from collections.abc import Iterator
+from functools import reduce
+from typing import Any, Literal
+
+import numpy as np
+
+from fesgen.library import Brake, Cycle, Leg, Marshal, Spasms
+from fesgen.library.cycling.summary import Scorecard
+from fesgen.library.sensors.flaws import FLAWS
+from fesgen.library.settings import channels
+from fesgen.ride.keys.key import Derived, Key
+
+DEFAULT_SAMPLES = 100_000
+SHORT_STEP, LONG_STEP = 0.001, 0.005  # s
+# What the long step was tested for, by tests/benchmarks/accuracy.py.
+QUICKEST, QUICKEST_FATIGUE = 0.02, 5.0  # s, as time constants
+MOST_PULSES = 100.0  # Hz
+LIGHTEST = 1.0  # kg m^2
+
+
+def simulation_keys() -> Iterator[Key]:
+    yield Key("simulation.duration", 300.0, "s", "length of the ride", 1e-6, 86400, paper=60.0)
+    step = Derived(f"{LONG_STEP} where nothing is quick, else {SHORT_STEP}", _default_step, makes_act=False)
+    yield Key("simulation.step", step, "s", "step of the Runge-Kutta integration", 1e-7, 0.1, paper=0.0002)
+    approximate = "whether tables and shortcuts with stated error bounds may speed the run up"
+    yield Key("simulation.approximate", True, "", approximate, type=bool, paper=False, source="")
+    settle = Derived("30, or half the duration if less", lambda v: np.minimum(30.0, v["simulation.duration"] / 2))
+    yield Key.of("simulation.settle", Scorecard.settle, default=settle)
+    interval = Derived(
+        f"0.01, or more to keep to {DEFAULT_SAMPLES:,} samples",
+        lambda v: 0.01 * np.ceil(v["simulation.duration"] / (0.01 * DEFAULT_SAMPLES)),
+    )
+    yield Key("simulation.record_interval", interval, "s", "time between recorded samples, in whole steps", 0, 86400)
+    yield Key.of("simulation.patience", Marshal.patience)
+    precision = "of the controller; single runs the firmware's own C"
+    yield Key("simulation.precision", "double", "", precision, type=Literal["double", "single"])
+    yield Key.of("simulation.seed", Spasms.seed, type=int)
+    yield Key.of("simulation.start_angle_deg", Cycle.start_angle_deg)
+    yield Key.of("simulation.start_cadence_rpm", Cycle.start_cadence_rpm)
+    yield Key.of("simulation.gravity", Leg.gravity)
+
+
+def _default_step(values: Any) -> Any:
+    if not values["simulation.approximate"] or _has_quick_parts(values):
+        return SHORT_STEP
+    return np.where(reduce(np.logical_and, _suits_the_long_step(values)), LONG_STEP, SHORT_STEP)[()]
+
+
+def _has_quick_parts(values: Any) -> bool:
+    """Or parts that act on whole steps. Of a user's own model, nothing is known."""
+    unset = ["rider.voluntary.right", "rider.voluntary.left", *(f"encoder.flaws.{name}" for name in FLAWS)]
+    return (
+        values["model"] != "standard"
+        or values["cycle.freewheel"]
+        or values["road.enabled"]
+        or values["rider.passive.kind"] == "paper"
+        or any(values[key] is not None for key in unset)
+        or any(values[f"rider.{channel}.kind"] == "ding" for channel in channels(values))
+    )
+
+
+def _suits_the_long_step(values: Any) -> Iterator[Any]:
+    for key in ("controller.period", "simulation.duration", "simulation.record_interval"):
+        steps = values[key] / LONG_STEP
+        yield (steps > 0.5) & (abs(steps - np.round(steps)) < 1e-6)
+    for channel in channels(values):
+        own = f"rider.{channel}"
+        yield values[f"{own}.activation_time"] >= QUICKEST
+        yield values[f"stimulation.{channel}.frequency_hz"] <= MOST_PULSES
+        for kind in ("", "slow_") if values[f"{own}.slow_fatigue_time"] is not None else ("",):
+            yield values[f"{own}.{kind}fatigue_time"] >= QUICKEST_FATIGUE * values[f"{own}.fatigue_scale"]
+            yield values[f"{own}.{kind}recovery_time"] >= QUICKEST_FATIGUE
+    if values["cycle.motor.kind"] != "assist":
+        yield values["cycle.motor.lag"] >= QUICKEST
+    # The load is steepest at rest.
+    damping = values["cycle.damping"] + values["cycle.load"] / Brake.creep.default
+    damping = damping + values["cycle.motor.gain"] * (values["cycle.motor.torque"] > 0)
+    yield values["cycle.inertia"] >= np.maximum(QUICKEST * damping, LIGHTEST)

@@ -1,0 +1,60 @@
+"""A plant and a controller, wired by name, before they have any numbers."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import casadi as ca
+
+from fesgen.codegen.cache import remembered
+from fesgen.compiler import fingerprint
+from fesgen.compiler.flat import Flat
+from fesgen.compiler.graph import column
+from fesgen.compiler.model import Model, internals
+from fesgen.compiler.stepping import Control, arrange
+from fesgen.compiler.tracing import Traced
+from fesgen.errors import ModelError
+from fesgen.runtime.compiling import Simulator, compiled
+from fesgen.runtime.summaries import summary_variables
+
+CONTROLLER = "controller."  # before the path of each of the controller's own parameters
+
+
+class Wired:
+    def __init__(self, flat: Flat, traced: Traced) -> None:
+        self.flat, self.controller, self.own_table = flat, traced.block, traced.table
+        values = []
+        for name, declaration in self.controller.parameters.items():
+            value = traced.given[name]
+            if not isinstance(value, ca.SX):
+                value = ca.SX.sym(name)
+                flat.add_parameter(CONTROLLER + name, value, declaration)
+            values.append(value)
+        symbols = column(known.symbol for known in flat.parameters.values())
+        # How the controller's parameters follow from the one list of all.
+        self.bind = ca.Function("bind", [symbols], [column(values)], {"allow_free": True})
+        if self.bind.has_free():
+            raise ModelError(
+                f"A parameter of the controller was given {', '.join(self.bind.get_free())}, which is not one of the "
+                "plant's parameters. Give it a number."
+            )
+
+    @cached_property
+    def _plant_digest(self) -> str:
+        return fingerprint.of_flat(self.flat)
+
+    @cached_property
+    def _controller_digest(self) -> str:
+        return fingerprint.digest(fingerprint.of_sampled(self.controller), self.bind.serialize())
+
+    @cached_property
+    def model(self) -> Model:
+        return compiled(self.flat, self._plant_digest)
+
+    def simulator(self, record: Sequence[str], stop_at_fault: bool, approximate: bool) -> Simulator:
+        def make() -> Simulator:
+            columns = list(dict.fromkeys([*internals(self.model).recorded, *record]))
+            control = Control(self.controller, self.bind, stop_at_fault)
+            return Simulator.of(arrange(self.model, columns, summary_variables(self.model), control, approximate))
+
+        key = self._plant_digest, self._controller_digest, tuple(record), stop_at_fault, approximate
+        return remembered(key, make)
