@@ -48,6 +48,7 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         "faults": outputs.index(FAULTS) if block and block.faults else len(outputs),
         "states": len(model.states),
         "constants": loop.functions["constants"].nnz_out(0),
+        "steady": loop.functions["steady"].nnz_out(0),
         "held": loop.functions["stage"].nnz_in("held"),
         "delays": loop.functions["delays"].nnz_out(0),
         "delays_vary": _depends_on_state(loop.functions["delays"]),

@@ -15,7 +15,7 @@ from fesgen.errors import ToolchainError
 SHARED_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
 # Without fused multiply-adds, every compiler, processor and lane count rounds alike.
 EXACT = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno")
-GCC_TUNING = ("-fno-trapping-math", "-fno-tree-vectorize")  # for speed; they change no result
+GCC_TUNING = ("-fno-trapping-math", "-fno-tree-sink", "-fno-tree-vectorize")  # for speed; they change no result
 EXTRA = 'pip install "fesgen[compiler]"'
 HOST_REMEDY = "Check that it works; CC chooses another C compiler, which must take gcc's options."
 

@@ -41,6 +41,17 @@ def hoist(groups: list[Expr], slow: Expr) -> tuple[list[Expr], Expr, Expr]:
     return columns, column(symbol for symbol, _ in lifted.values()), column(value for _, value in lifted.values())
 
 
+def hoist_between(groups: list[Expr], slow: Expr, fixed: Expr) -> tuple[list[Expr], Expr, Expr]:
+    """As `hoist`, for what depends on `slow` and `fixed`. What depends on `fixed` alone is left for a later hoist."""
+    hoisted, symbols, values = hoist(groups, column([slow, fixed]))
+    changes = ca.which_depends(values, slow, 1, True) if slow.numel() and values.numel() else [False] * values.numel()
+    pairs = list(zip(entries(symbols), entries(values), strict=True))
+    taken = [pair for pair, is_taken in zip(pairs, changes, strict=True) if is_taken]
+    left = [pair for pair, is_taken in zip(pairs, changes, strict=True) if not is_taken]
+    put_back = [column(symbol for symbol, _ in left)], [column(value for _, value in left)]
+    return ca.substitute(hoisted, *put_back), column(symbol for symbol, _ in taken), column(value for _, value in taken)
+
+
 def share_divisions(results: list[Expr]) -> list[Expr]:
     """Divide once by each denominator that several quotients have, which may change their last bits."""
     flat = [entry for result in results for entry in entries(result)]

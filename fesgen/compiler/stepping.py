@@ -4,6 +4,7 @@ Once a run:         `constants` gives c, all that depends on parameters and the 
 Once a step:        `begin` makes the updates, checks for failures, and gives the first Runge-Kutta slope.
 Three times a step: `stage` gives the other slopes, from what `begin` found to be held through the step.
 Before those:       `newton_0` and so on give the steps of the iterations, if the model has any.
+For new inputs:     `steady` gives what `begin` needs of them alone.
 Once a sample:      `sense` gives the controller's inputs, and `control` is its step.
 When asked:         `delays`, `record` and `summary`.
 
@@ -17,11 +18,11 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from fesgen.compiler.graph import column, entries, substitute
-from fesgen.compiler.hoist import hoist, share_divisions
-from fesgen.compiler.model import Cause, Model, chosen_variables, internals
+from fesgen.compiler.graph import column, entries
+from fesgen.compiler.hoist import hoist, hoist_between, share_divisions
+from fesgen.compiler.model import Cause, Model, chosen_variables, internals, own_inputs
 from fesgen.compiler.periodic import AngleTable, tabulate
-from fesgen.compiler.rates import Rates, lag_after, sorted_states
+from fesgen.compiler.rates import Rates, courses, sorted_states
 from fesgen.compiler.sampled import ELAPSED, Sampled
 from fesgen.compiler.wires import Wire, wires_between
 from fesgen.modeling.declarations import Expr
@@ -79,9 +80,11 @@ def arrange(
         checks += _fault_checks(control.block, faults)
     stage = plant.stage()
     staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": stage.held, "periodic": plant.in_slope}
+    begin, steady = plant.without_steady(plant.begin(stage, faults, [holds for holds, _ in checks]), faults)
     parts = {
         "delays": _Part(plant.state, {"seconds": internals(model).delay_times(*plant.arguments)}),
-        "begin": plant.begin(stage, faults, [holds for holds, _ in checks]),
+        "steady": steady,
+        "begin": begin,
         "stage": _Part(staged, {"slope": stage.slope}),
         "record": _Part(plant.state, {"row": plant.variables(columns)}),
         "summary": _Part(plant.state, {"row": plant.variables(summary)}),
@@ -153,39 +156,27 @@ class _Plant:
 
     def stage(self) -> _Stage:
         """Takes out of the slope what depends on neither time nor staged states, but on more than parameters."""
-        (slope,), symbols, values = hoist([self.staged_slope()], column([self.stepwise, self.p]))
-        is_held = [False] * values.numel()
-        if self.stepwise.numel() and values.numel():
-            is_held = ca.which_depends(values, self.stepwise, 1, True)
-        held, held_values, constant, constant_values = [], [], [], []
-        for symbol, value, changes in zip(entries(symbols), entries(values), is_held, strict=True):
-            if changes:
-                held.append(symbol)
-                held_values.append(value)
-            else:  # put back, for `constants` to take
-                constant.append(symbol)
-                constant_values.append(value)
-        return _Stage(column(substitute(entries(slope), constant, constant_values)), column(held), column(held_values))
+        (slope,), held, values = hoist_between([self.staged_slope()], self.stepwise, self.p)
+        return _Stage(slope, held, values)
 
     def begin(self, stage: _Stage, faults: Expr, conditions: list[Expr]) -> _Part:
-        after_updates = {"slope": self.staged_slope(), "held": self._with_lags_at(self.h / 2, stage.held_values)}
-        if self.unstaged:
-            slow = {index: self._with_lags_at(self.h / 2, self.slopes[index]) for index in self.rates.slow}
-            ends = [self.states[index] + self.h * slow.get(index, 0) for index in self.unstaged]
-            after_updates["ended"] = column(
-                end if index in slow else self._with_lags_at(self.h, end)
-                for index, end in zip(self.unstaged, ends, strict=True)
-            )
-            after_updates["held_at_end"] = self._with_lags_at(self.h, stage.held_values)
+        moved = courses(self.rates, self.states, self.slopes, self.h)
+        middle, end = (column(pair[which] for pair in moved.values()) for which in (0, 1))
+        unstaged = column(self.states[index] for index in moved)
+        after_updates = {"slope": self.staged_slope(), "held": ca.substitute(stage.held_values, unstaged, middle)}
+        if moved:
+            after_updates |= {"ended": end, "held_at_end": ca.substitute(stage.held_values, unstaged, end)}
         values = ca.substitute(list(after_updates.values()), [self.z], [self.updated])
         results = {"updated": self.updated, "sources": self.sources, "failure": _first_broken(conditions)}
         arguments = self.state | {"faults": faults, "periodic": self.periodic}
         return _Part(arguments, results | dict(zip(after_updates, values, strict=True)))
 
-    def _with_lags_at(self, seconds: Expr, expression: Expr) -> Expr:
-        lags = self.rates.lags
-        later = [lag_after(seconds, self.states[index], self.slopes[index], decay) for index, decay in lags.items()]
-        return column(substitute(entries(expression), [self.states[index] for index in lags], later))
+    def without_steady(self, begin: _Part, faults: Expr) -> tuple[_Part, _Part]:
+        """Takes out what follows from the inputs alone, which a controller holds for several steps."""
+        inputs = column([*entries(self.u)[: len(own_inputs(self.model))], faults])
+        results, steady, values = hoist_between(list(begin.results.values()), inputs, column([self.p, self.h]))
+        rest = _Part(begin.arguments | {"steady": steady}, dict(zip(begin.results, results, strict=True)))
+        return rest, _Part({"u": self.u, "faults": faults}, {"steady": values})
 
 
 def _fault_checks(block: Sampled, faults: Expr) -> list[tuple[Expr, Cause]]:

@@ -91,10 +91,13 @@ def lookup_of(ride: Ride, **changes: Any) -> Lookup:
     return ride._lookup(**changes)
 
 
+def has_long_default_step(values: Lookup) -> Any:
+    return "simulation.step" not in values.given and values["simulation.step"] > SHORT_STEP
+
+
 def finely_stepped(ride: Ride) -> Ride:
-    """For a plant that something other than its own controller drives, and at times of its own."""
-    is_long = "simulation.step" not in ride._given and ride["simulation.step"] > SHORT_STEP
-    return ride.with_values({"simulation.step": SHORT_STEP}) if is_long else ride
+    """For a plant that is driven from outside, at times of its own, and for a run that the long step did not suit."""
+    return ride.with_values({"simulation.step": SHORT_STEP}) if has_long_default_step(ride._lookup()) else ride
 
 
 def with_comment(ride: Ride, comment: str) -> Ride:

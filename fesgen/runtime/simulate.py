@@ -1,12 +1,13 @@
 """Simulates one ride, or one pair of plant and controller."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fesgen.ride.reading import as_ride
-from fesgen.ride.ride import Ride, family_of
+from fesgen.ride.ride import Ride, family_of, finely_stepped, has_long_default_step
 from fesgen.runtime.engine import Failure, Progress, Session
 from fesgen.runtime.free_energy import free_energy_notes
 from fesgen.runtime.notes import notes_on, ramp_notes
@@ -17,13 +18,24 @@ from fesgen.runtime.result import Result
 from fesgen.runtime.rig_notes import ridden_notes
 from fesgen.runtime.summaries import Figures, summary_and_energy
 from fesgen.runtime.system import System
-from fesgen.runtime.verdict import verdict_with_advice
+from fesgen.runtime.verdict import blames_the_step, verdict_with_advice
 
 
 def simulate(ride: Ride | Pair | str | Path, *, record: Sequence[str] = (), progress: Progress | None = None) -> Result:
     """Run a ride or a Pair in generated C. `record` names further variables; `progress` is told the share done."""
     system = PairedParts(ride) if isinstance(ride, Pair) else System(as_ride(ride))
-    return result_of(system, open_session(system, [record] if isinstance(record, str) else record), progress)
+    session = open_session(system, [record] if isinstance(record, str) else record)
+    result = result_of(system, session, progress)
+    if (
+        result.failure
+        and isinstance(system, System)
+        and has_long_default_step(system.lookup)
+        and blames_the_step(session)
+    ):
+        again = simulate(finely_stepped(system.ride), record=record, progress=progress)
+        note = f"The default step was too long for this ride, so it ran with {again.ride['simulation.step']:g} s."
+        return replace(again, notes=(*again.notes, note))
+    return result
 
 
 def open_session(system: Pairing, record: Sequence[str] = ()) -> Session:

@@ -35,7 +35,7 @@ def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], ste
     failure, gap = verdict(session), _first_gap(samples) if session.has_gaps else None
     if gap and (not failure or gap.time_s < failure.time_s - 1.5 * session.clock.step):
         return gap
-    if failure and failure.code != "singular_states" and _blames_the_step(session):
+    if failure and failure.code != "singular_states" and blames_the_step(session):
         return replace(failure, reason=f"{failure.reason}. {_shorter_step(session, step_key)}")
     return failure
 
@@ -47,9 +47,9 @@ def _first_gap(samples: Mapping[str, np.ndarray]) -> Failure:
     return Failure(float(samples["time_s"][firsts[name]]), reason, "not_finite")
 
 
-def _blames_the_step(session: Session) -> bool:
-    failure = session.failure()
-    return bool((failure and failure.code in OF_THE_STEP) or inaccuracy(session, 0))
+def blames_the_step(session: Session, lane: int = 0) -> bool:
+    failure = session.failure(lane)
+    return bool((failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane))
 
 
 def _shorter_step(session: Session, key: str) -> str:
@@ -66,7 +66,7 @@ def _shorter_step(session: Session, key: str) -> str:
         except ModelError:  # a delay would span too many steps
             break
         trial.finish()
-        if not _blames_the_step(trial):
+        if not blames_the_step(trial):
             return f"With {key} = {step:g} this does not happen"
         left, tried = left - trial.steps_done * per_step, step
     if tried == clock.step:

@@ -189,20 +189,27 @@ def tiring():
 
 
 @pytest.mark.parametrize("lasting", [0.5, 10])
-def test_a_slow_state_is_off_by_less_than_half_a_step_over_its_time_constant(lasting):
+def test_a_slow_state_keeps_the_second_order_in_its_own_time_constant(lasting):
     model, step = fesgen.compile_model(tiring()), 0.005
     exact, slow = (
         fesgen.integrate(model, 4 * lasting, step=step, values={"lasting": lasting}, approximate=on)
         for on in (False, True)
     )
     true = np.tanh(exact["time_s"] / lasting)
-    assert abs(exact["x"] - true).max() < 1e-9 < abs(slow["x"] - true).max() < step / (2 * lasting / 2)
+    assert abs(exact["x"] - true).max() < abs(slow["x"] - true).max() / 100 < (step / (lasting / 2)) ** 2 / 600
     assert slow.failure is None
+
+
+def test_a_slow_state_follows_what_is_quick_half_a_step_late():
+    slow = Variable(unit="1", start=0.0, slow=True, doc="x")
+    model = compiled("", lambda self: [Eq(der(self.x), ca.cos(time))], x=slow)
+    run = fesgen.integrate(model, 7, step=0.002, approximate=True)
+    assert run["x"] == pytest.approx(np.sin(run["time_s"] - 0.001) + 0.001, abs=1e-6)
 
 
 def test_a_state_that_is_wrongly_called_slow_is_found_out():
     model = fesgen.compile_model(tiring())
-    runs = [fesgen.integrate(model, 1, step=0.01, values={"lasting": 0.05}, approximate=on) for on in (False, True)]
+    runs = [fesgen.integrate(model, 1, step=0.01, values={"lasting": 0.022}, approximate=on) for on in (False, True)]
     assert runs[0].failure is None and runs[1].failure.code == "inaccurate"
 
 
@@ -213,4 +220,4 @@ def test_a_pair_is_approximated_only_if_it_says_so():
 
     pair = fesgen.Pair(tiring(), Idle(), duration=1, period=0.01)
     exact, slow = (fesgen.simulate(one, record=["x"])["x"][-1] for one in (pair, replace(pair, approximate=True)))
-    assert abs(exact - math.tanh(1)) < 1e-12 < abs(slow - math.tanh(1)) < 1e-3
+    assert abs(exact - math.tanh(1)) < 1e-12 < abs(slow - math.tanh(1)) < 1e-6

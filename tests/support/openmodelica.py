@@ -9,7 +9,7 @@ from fesgen.codegen.exports.modelica import identifier
 from support.tools import require
 
 
-def simulated(folder, duration, intervals, values=None, inputs=None, tolerance=1e-12):
+def simulated(folder, duration, intervals, values=None, inputs=None, tolerance=1e-12, optimised=False):
     """Of the model `fes` in that folder: each variable by its path, at evenly spaced times."""
     changes = [f"{identifier(name)} = {value!r}" for name, value in (values or {}).items()]
     changes += [f"{identifier(name)}(start = {value!r})" for name, value in (inputs or {}).items()]  # it holds those
@@ -18,11 +18,15 @@ def simulated(folder, duration, intervals, values=None, inputs=None, tolerance=1
         loadFile("fes.mo");
         loadString("model Run extends fes({", ".join(changes)}); end Run;");
         simulate(Run, stopTime={duration}, numberOfIntervals={intervals}, tolerance={tolerance}, outputFormat="csv",
-                 cflags="-O0", simflags="-noEventEmit");
+                 cflags="-O{2 * optimised}", simflags="-noEventEmit");
         getErrorString();
     """)
     said = subprocess.run([require("omc"), "run.mos"], cwd=folder, capture_output=True, text=True, timeout=300).stdout
     assert "The simulation finished successfully" in said, said[-3000:]
+    return read_result(folder, duration, intervals)
+
+
+def read_result(folder, duration, intervals):
     with (folder / "Run_res.csv").open() as file:
         names, *rows = csv.reader(file)
     values = np.array(rows, dtype=float)

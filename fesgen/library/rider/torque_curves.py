@@ -35,10 +35,11 @@ def hip_flexion(hip_angle: Expr, recline_deg: Expr) -> Expr:
     return hip_angle + (90 - recline_deg) * DEG
 
 
-def speed_share(action: Action, shortening: Expr) -> Expr:
+def speed_loss(action: Action, shortening: Expr) -> Expr:
+    """As a share of the isometric torque. It is negative in lengthening."""
     c4, c5 = action.speed_75, action.speed_50
     bend = ca.if_else(shortening > 0, 2 * c5 - 4 * c4, (c4 - c5) / LENGTHENING_GAIN)
-    return ca.fmax(1 - (c5 - c4) * shortening / (2 * c4 * c5 + bend * shortening), LEAST_SHARE)
+    return ca.fmin((c5 - c4) * shortening / (2 * c4 * c5 + bend * shortening), 1 - LEAST_SHARE)
 
 
 @dataclass(frozen=True)
@@ -62,5 +63,6 @@ class Curves:
         flexion = -angle if knee else hip_flexion(angle, self.recline_deg)
         best = action.best_flexion + self.best_angle_shift_deg * DEG
         by_angle = ca.fmax(ca.cos(action.width * (flexion - best)), LEAST_SHARE)
-        by_speed = speed_share(action, shortening)
-        return (1 + self.angle_dependence * (by_angle - 1)) * (1 + self.speed_dependence * (by_speed - 1))
+        return (1 + self.angle_dependence * (by_angle - 1)) * (
+            1 - self.speed_dependence * speed_loss(action, shortening)
+        )

@@ -18,6 +18,7 @@ SHORT_STEP, LONG_STEP = 0.001, 0.005  # s
 QUICKEST, QUICKEST_FATIGUE = 0.02, 5.0  # s, as time constants
 MOST_PULSES = 100.0  # Hz
 LIGHTEST = 1.0  # kg m^2
+LONGEST = 3600.0  # s
 
 
 def simulation_keys() -> Iterator[Key]:
@@ -65,6 +66,7 @@ def _suits_the_long_step(values: Any) -> Iterator[Any]:
     for key in ("controller.period", "simulation.duration", "simulation.record_interval"):
         steps = values[key] / LONG_STEP
         yield (steps > 0.5) & (abs(steps - np.round(steps)) < 1e-6)
+    yield values["simulation.duration"] <= LONGEST
     for channel in channels(values):
         own = f"rider.{channel}"
         yield values[f"{own}.activation_time"] >= QUICKEST

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +11,13 @@ import numpy as np
 from fesgen.compiler.model import default_inputs, internals
 from fesgen.errors import FesgenError, RideError
 from fesgen.ride import rules
-from fesgen.ride.ride import Ride, lookup_of
+from fesgen.ride.keys.simulation import SHORT_STEP
+from fesgen.ride.ride import Ride, has_long_default_step, lookup_of
 from fesgen.ride.schema import find_key
 from fesgen.runtime.engine import Clock, Engine, Numbers, Progress, Session
 from fesgen.runtime.summaries import is_energy, key_of
 from fesgen.runtime.system import System
-from fesgen.runtime.verdict import verdict
+from fesgen.runtime.verdict import blames_the_step, verdict
 from fesgen.runtime.wired_ride import CLOCK_KEYS
 
 Columns = Mapping[str, np.ndarray]  # for each varied key, a number per rider
@@ -77,26 +78,35 @@ class Batch:
             if not outcomes.reasons[rider]:
                 clocks.setdefault(tuple(times[rider]), []).append(rider)
         lanes, inputs = self.engine.lanes, default_inputs(model)[:, None]
-        for clock, riders in clocks.items():
+
+        def ride(riders: list[int], clock: Clock) -> list[int]:
+            """Gives those for whom the step was too long."""
+            hurried = []
             for first in range(0, len(riders), lanes):
                 group = riders[first : first + lanes]
                 filled = group + group[-1:] * (lanes - len(group))
                 table = None if tables[group[0]] is None else np.stack([tables[rider] for rider in filled], axis=-1)
                 numbers = Numbers(parameters[:, filled], start[:, filled], inputs, delays[group].max(), table)
-                self._ride(Session(self.engine, numbers, Clock(*clock)), group, outcomes, progress)
+                hurried += self._ride(Session(self.engine, numbers, clock), group, outcomes, progress)
+            return hurried
+
+        for clock, riders in clocks.items():
+            if hurried := ride(riders, Clock(*clock)):
+                may_shorten = np.broadcast_to(has_long_default_step(lookup), count)
+                ride([rider for rider in hurried if may_shorten[rider]], replace(Clock(*clock), step=SHORT_STEP))
         return outcomes
 
-    def _ride(self, session: Session, group: list[int], outcomes: Outcomes, progress: Progress | None) -> None:
+    def _ride(self, session: Session, group: list[int], outcomes: Outcomes, progress: Progress | None) -> list[int]:
         session.finish(progress=progress)
-        summary = session.report()[1][list(self._summary_rows.values())]
+        summary, hurried = session.report()[1][list(self._summary_rows.values())], []
         for lane, rider in enumerate(group):
             with self.system.lock:
                 failure = verdict(session, lane)
-            if failure:
-                outcomes.reasons[rider], outcomes.failure_times[rider] = failure.reason, failure.time_s
-                outcomes.codes[rider] = failure.code
-            else:
-                outcomes.summary[rider], outcomes.codes[rider] = summary[:, lane], ""
+                hurried += [rider] if failure and blames_the_step(session, lane) else []
+            outcomes.reasons[rider], outcomes.codes[rider] = (failure.reason, failure.code) if failure else ("", "")
+            outcomes.failure_times[rider] = failure.time_s if failure else np.nan
+            outcomes.summary[rider] = np.nan if failure else summary[:, lane]
+        return hurried
 
     def _numbers(self, columns: Columns, reasons: list[str]) -> tuple[np.ndarray, list[Any]]:
         """Parameters, with a column per rider, and each rider's table."""

@@ -1,0 +1,65 @@
+"""Seeded riders, and how far their summaries may lie from the unapproximated model's. All of it is synthetic."""
+
+import numpy as np
+
+from support.riders import standard, unknown_riders
+
+REFERENCE = {"simulation.approximate": False, "simulation.step": 0.00025}
+SHARE = 0.005
+# An encoder's whole counts make a ride chaotic: a start 0.01 degrees later moves the reference itself by nearly these.
+FLOORS = {
+    "cadence_error_mean_rpm": 0.005,
+    "cadence_error_rms_rpm": 0.02,
+    "position_error_max_deg": 1.5,
+    "balance": 0.002,
+    **dict.fromkeys(("muscle_power_w", "mean_motor_power_w", "power_error_rms_w", "power_error_max_w"), 0.02),
+}
+# This rider is stimulated so rarely that the reference itself gives 0.796 to 0.803, from starts 0.01 degrees apart.
+FLOORS_OF_RIDES = {"stroke": {"force_direction_efficiency": 0.01}}
+
+
+def riders(count, seed):
+    random = np.random.default_rng([seed, 2])
+    return unknown_riders(standard(), count, seed) | {
+        "rider.height": random.uniform(1.55, 1.95, count),
+        "rider.mass": random.uniform(55, 100, count),
+        "rider.muscle.activation_time": random.uniform(0.02, 0.08, count),
+        "rider.muscle.fatigue_time": random.uniform(15, 60, count),
+        "stimulation.frequency_hz": random.uniform(25, 60, count),
+        "target.cadence_rpm": random.uniform(35, 60, count),
+        "cycle.inertia": random.uniform(1, 4, count),
+        "cycle.load": random.uniform(0.3, 1.5, count),
+        "simulation.start_angle_deg": random.uniform(0, 360, count),
+        "simulation.seed": random.integers(0, 2**31 - 1, count),
+        "rider.spasms.per_minute": random.choice([0, 2], count),
+    }
+
+
+def excess(key, found, reference, ride=None):
+    """The difference as a share of what is allowed."""
+    return abs(found - reference) / np.maximum(
+        SHARE * abs(reference), (FLOORS | FLOORS_OF_RIDES.get(ride, {})).get(key, 1e-9)
+    )
+
+
+def riders_at_the_limits(count, seed):
+    """Each number is usual, or as quick as the long step allows. Many of these riders fail."""
+    random, usual = np.random.default_rng([seed, 3]), riders(count, seed)
+
+    def either(key, limit):
+        return np.where(random.random(count) < 0.5, usual[key], limit)
+
+    inertia, has_motor = either("cycle.inertia", 1), random.random(count) < 0.5
+    load = either("cycle.load", np.minimum(2 * inertia, 4))
+    return usual | {
+        "rider.muscle.activation_time": either("rider.muscle.activation_time", 0.02),
+        "rider.muscle.fatigue_time": either("rider.muscle.fatigue_time", 5),
+        "rider.muscle.recovery_time": random.choice([5, 50, 1000], count),
+        "stimulation.frequency_hz": either("stimulation.frequency_hz", random.choice([12, 100], count)),
+        "target.cadence_rpm": either("target.cadence_rpm", random.choice([15, 80], count)),
+        "rider.spasms.per_minute": random.choice([0, 20], count),
+        "cycle.inertia": inertia,
+        "cycle.load": load,
+        "cycle.motor.torque": 10 * has_motor,
+        "cycle.motor.gain": np.minimum(49.9 * inertia - 20 * load - 0.2, 200),
+    }
