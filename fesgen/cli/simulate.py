@@ -8,6 +8,7 @@ import typer
 import fesgen
 from fesgen.cli.haste import without_collections
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
+from fesgen.cli.painter import painter
 from fesgen.cli.progress import progress_bar
 from fesgen.cli.report import Report, Table, json_text, wrote
 from fesgen.files import OutputFolder
@@ -27,15 +28,17 @@ def simulate(
     loaded = load_ride(ride, settings)
     folder = OutputFolder(output, "simulate")
     folder.check([LOG, FIGURE, SUMMARY] + [REPORT] * report + [LEARNED] * loaded["controller.learning.enabled"])
-    with progress_bar("Simulating") as advance:
-        result = fesgen.simulate(loaded, progress=advance)
+    with painter() as paint:
+        with progress_bar("Simulating") as advance:
+            result = fesgen.simulate(loaded, progress=advance)
+        figure = paint(result)
+        contents = {LOG: result.csv(), FIGURE: figure()}
 
-    from fesgen.figures.style import png
     from fesgen.runtime.result import has_learned
 
     failure = result.failure
     summary = {**result.summary, "failure": failure, "notes": result.notes, "energy": result.energy}
-    contents = {LOG: result.csv(), FIGURE: png(result.plot()), SUMMARY: f"{json_text(summary)}\n".encode()}
+    contents[SUMMARY] = f"{json_text(summary)}\n".encode()
     if report:
         contents[REPORT] = result.report().encode()
     if has_learned(result):

@@ -147,7 +147,7 @@ class _Flattener:
 
     def _equate(self, left: Expr, right: Expr) -> None:
         try:
-            residual = ca.SX(left) - ca.SX(right)
+            residual = _symbolic(left) - _symbolic(right)
         except NotImplementedError:
             raise ModelError(
                 f"{self._origin}: both sides of an Eq must be numbers or expressions. To join ports, use connect."
@@ -191,6 +191,10 @@ class _Flattener:
         self.flat.inputs[name] = Known(ca.SX.sym(name), Input(unit="1", doc="a delayed signal"))
         self.flat.delays.append(Delay(expression, duration, longest))
         return self.flat.inputs[name].symbol
+
+
+def _symbolic(value: Expr) -> Expr:
+    return value if isinstance(value, ca.SX) else ca.SX(value)  # a conversion is slow, even of what needs none
 
 
 def _unknowns_to_determine(component: Component) -> int:

@@ -123,6 +123,7 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
         style.tidy(axes)
         axes.margins(x=0)
         axes.locator_params("x", nbins=6)
+        axes.locator_params("y", nbins=4)
     column[-1].set_xlabel("Time (s)")
 
 

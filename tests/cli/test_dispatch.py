@@ -1,5 +1,6 @@
 import io
 import math
+import subprocess
 import sys
 from contextlib import redirect_stderr
 
@@ -11,6 +12,7 @@ import fesgen
 from fesgen.cli import progress
 from fesgen.cli.commands import COMMANDS
 from fesgen.cli.report import Report
+from fesgen.figures.style import png
 
 
 @pytest.mark.parametrize("name", [command.__name__ for command in COMMANDS])
@@ -71,3 +73,13 @@ def test_the_progress_bar_is_for_long_runs_on_a_terminal(monkeypatch, terminal, 
         with progress.progress_bar("Simulating") as advance:
             advance(0.25)
     assert ("25%" in stream.getvalue()) == shown
+
+
+@pytest.mark.parametrize("sabotage", ["", "painter._serve = lambda *pipes: None"], ids=["sound", "dead"])
+def test_the_figure_is_the_same_whether_or_not_a_second_process_draws_it(tmp_path, sabotage):
+    arguments = ["simulate", "--set", "simulation.duration=10", "-o"]
+    code = f"from fesgen.cli import main, painter\n{sabotage}\nmain()"
+    done = subprocess.run([sys.executable, "-c", code, *arguments, tmp_path / "a"], capture_output=True, text=True)
+    assert done.returncode == 0 and "Traceback" not in done.stderr
+    result = fesgen.simulate(fesgen.load("standard").with_values({"simulation.duration": 10}))
+    assert (tmp_path / "a" / "ride.png").read_bytes() == png(result.plot())

@@ -105,7 +105,7 @@ def test_a_sweep_gives_the_very_bits_of_single_runs(vary):
 
 def test_a_ride_for_which_the_default_step_proves_too_long_runs_again_with_the_short_one():
     table = {key: values[[21, 0]] for key, values in riders_at_the_limits(96, 0).items()}
-    base = told_nothing(standard({}, 1200))
+    base = told_nothing(standard({}, 3600))
     ride = base.with_values({key: values[0].item() for key, values in table.items()})
     alone, runs = fesgen.simulate(ride), fesgen.sweep(base, table=table)
     assert (ride["simulation.step"], alone.ride["simulation.step"], alone.failure) == (0.005, 0.001, None)
