@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from fesgen.analysis.identification.identify import Identification, identify
     from fesgen.analysis.identification.protocol import identification_plan
     from fesgen.analysis.inspection import inspect
+    from fesgen.analysis.replaying import Replay, replay
     from fesgen.analysis.stability.theorem import stability
     from fesgen.analysis.tuning import Tuning, tune
     from fesgen.compiler.model import Model
@@ -39,6 +40,7 @@ __all__ = [
     "Model",
     "MotionModel",
     "Pair",
+    "Replay",
     "Result",
     "Ride",
     "Sweep",
@@ -59,6 +61,7 @@ __all__ = [
     "plot_comparison",
     "plot_forces",
     "plot_pattern",
+    "replay",
     "ride_live",
     "ride_notes",
     "simulate",
@@ -74,6 +77,7 @@ _HOMES = {
     "Model": "compiler.model",
     "MotionModel": "library.allocation.motion",
     "Pair": "runtime.pair",
+    "Replay": "analysis.replaying",
     "Result": "runtime.result",
     "Ride": "ride.ride",
     "Sweep": "runtime.sweeps.sweeping",
@@ -94,6 +98,7 @@ _HOMES = {
     "plot_comparison": "figures.trade",
     "plot_forces": "figures.forces",
     "plot_pattern": "figures.pattern",
+    "replay": "analysis.replaying",
     "ride_live": "devices.live.session",
     "ride_notes": "runtime.notes",
     "simulate": "runtime.simulate",

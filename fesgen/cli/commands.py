@@ -2,7 +2,21 @@
 
 from collections.abc import Callable
 
-from fesgen.cli import build, calibrate, compare, identify, init, inspect, plot, ride, simulate, stability, sweep, tune
+from fesgen.cli import (
+    build,
+    calibrate,
+    compare,
+    identify,
+    init,
+    inspect,
+    plot,
+    replay,
+    ride,
+    simulate,
+    stability,
+    sweep,
+    tune,
+)
 from fesgen.cli.report import Report
 
 COMMANDS: list[Callable[..., Report]] = [
@@ -16,6 +30,7 @@ COMMANDS: list[Callable[..., Report]] = [
     sweep.sweep,
     tune.tune,
     identify.identify,
+    replay.replay,
     calibrate.calibrate,
     ride.ride,
 ]

@@ -1,11 +1,12 @@
 """`fesgen identify`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 import fesgen
+from fesgen.cli import log_options as of_log
 from fesgen.cli.options import SetOption, load_ride
 from fesgen.cli.report import Report, Table, wrote
 from fesgen.errors import FesgenError
@@ -19,25 +20,20 @@ PLAN_NOTES = (
 )
 
 
-def _option(name: str, metavar: str, text: str, *short: str) -> Any:
-    return typer.Option(name, *short, metavar=metavar, help=text)
-
-
 def identify(
-    log: Annotated[Path | None, typer.Argument(metavar="LOG", help="CSV, text, xlsx or .mat.")] = None,
-    ride: Annotated[str | None, _option("--ride", "RIDE", "The ride that the fit starts from.")] = None,
-    output: Annotated[Path | None, _option("--output", "FILE", "The new ride file, or sheet.", "-o")] = None,
-    plan: Annotated[str | None, _option("--plan", "RIDE", "Print a test sheet for this ride instead.")] = None,
-    column: Annotated[list[str] | None, _option("--column", "ROLE=HEADER", "Name a column. Repeatable.")] = None,
-    angle_zero_deg: Annotated[float | None, _option("--angle-zero-deg", "A", "Crank angle at a logged 0.")] = None,
-    angle_direction: Annotated[
-        int | None, _option("--angle-direction", "1|-1", "-1 if the logged angle falls when pedalling forward.")
-    ] = None,
-    reverse: Annotated[list[str] | None, _option("--reverse", "ROLE", "Reverse a force or torque. Repeatable.")] = None,
-    side: Annotated[str | None, _option("--side", "right|left", "The side of channels that name none.")] = None,
-    sheet: Annotated[str | None, _option("--sheet", "NAME", "The sheet or MATLAB variable to read.")] = None,
-    encoding: Annotated[str | None, _option("--encoding", "NAME", "A text encoding, such as cp1252.")] = None,
-    decimal: Annotated[str | None, _option("--decimal", "point|comma", "The log's decimal mark.")] = None,
+    log: Annotated[Path | None, typer.Argument(metavar="LOG", help=of_log.KINDS)] = None,
+    ride: Annotated[str | None, of_log.option("--ride", "RIDE", "The ride that the fit starts from.")] = None,
+    output: Annotated[Path | None, of_log.option("--output", "FILE", "The new ride file, or sheet.", "-o")] = None,
+    plan: Annotated[str | None, of_log.option("--plan", "RIDE", "Print a test sheet for this ride instead.")] = None,
+    column: of_log.Columns = None,
+    matrix: of_log.Matrix = None,
+    angle_zero_deg: of_log.AngleZero = None,
+    angle_direction: of_log.AngleDirection = None,
+    reverse: of_log.Reverse = None,
+    side: of_log.Side = None,
+    sheet: of_log.Sheet = None,
+    encoding: of_log.Encoding = None,
+    decimal: of_log.Decimal = None,
     settings: SetOption = None,
 ) -> Report:
     """Fit a ride to a lab's log, or plan the test."""
@@ -48,10 +44,7 @@ def identify(
     loaded, picture = load_ride(ride, settings), output.parent / f"{output.stem}.fit.png"
     require_new(output)
     require_new(picture)
-    named = {role.strip(): header for role, _, header in (text.partition("=") for text in column or ())}
-    if not all(named.values()) or len(named) < len(column or ()):
-        raise FesgenError("Write --column ROLE=HEADER, such as --column 'crank_angle=theta [deg]', once per role.")
-    reading: dict[str, Any] = {"columns": named, "side": side, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    reading = of_log.named(column, matrix) | {"side": side, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     found = fesgen.identify(
         log, loaded, angle_zero_deg=angle_zero_deg, angle_direction=angle_direction, reverse=reverse or (), **reading
     )

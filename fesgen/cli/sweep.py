@@ -36,9 +36,15 @@ def sweep(
     settings: SetOption = None,
 ) -> Report:
     """Ride with many riders; write a row of summary for each."""
-    from fesgen.runtime.sweeps.plan_text import parse_varied, read_table
+    from fesgen.logs.runs import read_runs
+    from fesgen.runtime.sweeps.plan_text import parse_varied
+    from fesgen.runtime.sweeps.plans import is_key
 
-    loaded, varied, rows = load_ride(ride, settings), parse_varied(vary or []), read_table(table) if table else None
+    loaded, varied, rows = (
+        load_ride(ride, settings),
+        parse_varied(vary or []),
+        read_runs(table, is_key) if table else None,
+    )
     folder = OutputFolder(output, "sweep")
     folder.check([RESULTS])
     try:
@@ -55,7 +61,8 @@ def sweep(
     reasons = Counter(filter(None, runs["failure"].tolist()))
     failed = reasons.total()
     notes = [*runs.notes, *(f"{count:,} failed: {reason}" for reason, count in reasons.most_common(3))]
-    figures = [name for name in runs.columns if "." not in name and not name.startswith(("run", "failure"))]
+    figures = [name for name in runs.columns if not is_key(name) and not name.startswith(("run", "failure"))]
+    figures = [name for name in figures if runs[name].dtype != object]
     spans = [(name, *np.nanquantile(runs[name], [0, 0.5, 1])) for name in figures if np.isfinite(runs[name]).any()]
     summary = Table([f"{len(runs) - failed:,} of {len(runs):,} runs finished", "least", "median", "greatest"], spans)
     data = {"runs": len(runs), "failed": failed, "notes": notes, "files": files}

@@ -24,7 +24,7 @@ def read_body(header: Header, side: str | None, decimal: str | None) -> tuple[np
     sides = [column for column in header.columns if column.role == "side"]
     parts: dict[Column, list[np.ndarray]] = {column: [] for column in numeric + channels}
     all_rows = []
-    for rows, batch in _batches(header):
+    for rows, batch in batches(header):
         cells = {column: [row[column.position] for row in batch] for column in header.columns}
         numbers.learn_mark([(column.header, cells[column]) for column in numeric], rows)
         for column in numeric:
@@ -35,10 +35,10 @@ def read_body(header: Header, side: str | None, decimal: str | None) -> tuple[np
         all_rows.append(np.array(rows))
     if not all_rows:
         raise FesgenError(f"{header.table.place} has a header but no rows. Add the measurements below it.")
-    return np.concatenate(all_rows), {column: np.concatenate(arrays) for column, arrays in parts.items()}
+    return np.concatenate(all_rows), {column: np.concatenate(parts.pop(column)) for column in list(parts)}
 
 
-def _batches(header: Header) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
+def batches(header: Header, comments: bool = True) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
     width, delimiter = len(header.cells), header.table.delimiter
     rows: list[int] = []
     batch: list[Sequence[str]] = []
@@ -46,7 +46,11 @@ def _batches(header: Header) -> Iterator[tuple[list[int], list[Sequence[str]]]]:
         text = "".join(cells).lstrip()
         if not text or cells == header.cells or cells == header.unit_cells:
             continue
-        if cells[0].startswith(("#", "%")) and not cells[0].startswith(("#N/A", "#DIV/", "#VALUE!", "#REF!")):
+        if (
+            comments
+            and cells[0].startswith(("#", "%"))
+            and not cells[0].startswith(("#N/A", "#DIV/", "#VALUE!", "#REF!"))
+        ):
             continue
         if len(cells) != width:
             if delimiter and ("".join(cells[width:]).strip() or delimiter == " "):

@@ -1,17 +1,32 @@
 """Finding the header among a file's first rows, and the role and unit of each column."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
+
 from fesgen.anatomy import CHANNELS, group_of, side_of
 from fesgen.errors import FesgenError, did_you_mean
-from fesgen.logs.names import BRACKETED, QUANTITIES, Muscles, role_named, split_header, squashed, unit_named
+from fesgen.logs.names import (
+    BRACKETED,
+    OF_A_PULSE,
+    QUANTITIES,
+    Muscles,
+    last_name,
+    role_named,
+    split_header,
+    squashed,
+    unit_named,
+)
 from fesgen.logs.table import HEAD_ROWS, Row, Table, quoted
 
 Role = str | Muscles
 ANGLES = ("crank_angle", "encoder_count")
+PATH = re.compile(r"/?\w+(/\w+)+|field(\.\w+)+")  # whose last name may tell its role
+LOADS = ("force_x", "force_y", "crank_torque", "motor_torque", "motor_feedback")
 
 
 @dataclass(frozen=True)
@@ -34,14 +49,21 @@ class Column:
     def quantity(self) -> str:
         return self.role if isinstance(self.role, str) else self.role.quantity
 
-    def scale(self, place: str, notes: list[str]) -> float:
+    def scale(self, table: Table, values: np.ndarray, notes: list[str]) -> float:
         """The factor from the column's unit to its role's."""
         sizes = QUANTITIES[self.quantity].units
-        where = f"{place}, column {quoted(self.header)}"
+        where = f"{table.place}, column {quoted(self.header)}"
         remedy = (
             f'Give one of {", ".join(sizes)} in the header, or with --column "{self.option}=[{next(iter(sizes))}]".'
         )
-        written = (self.given_unit,) if self.given_unit else self.units
+        if self.role not in (*ANGLES, "time") and not self.chosen:
+            is_impossible = self.quantity in OF_A_PULSE and (values < 0).any()
+            remedy = (
+                "It is negative, so it is something else: " if is_impossible else f"{remedy} If it is something else, "
+            )
+            remedy += f"--column {self.option}=none leaves it out."
+        implied = [table.units[self.quantity]] if self.quantity in table.units else []
+        written = (self.given_unit,) if self.given_unit else self.units or tuple(implied)
         units = {unit_named(unit) or unit for unit in written}
         if not units and self.role == "encoder_count":
             return 1.0
@@ -66,19 +88,19 @@ class Header(NamedTuple):
 
 def find_header(path: str, tables: list[Table], options: Mapping[str, str]) -> Header:
     wishes = {_role_of_option(role): text.strip() for role, text in options.items()}
-    heads = [(table, _head(table)) for table in tables]
+    heads = [(table, head_of(table)) for table in tables]
     found = [header for table, head in heads if (header := _best_row(table, head, wishes))]
     with_angle = [header for header in found if any(column.role in ANGLES for column in header.columns)]
     if len(names := [header.table.name for header in with_angle if header.table.name]) > 1:
         raise FesgenError(f"{path} holds several logs: {', '.join(names)}. Choose one with --sheet.")
     if not any(head for _, head in heads):
-        next((row for row in tables[0].rows() if "".join(row[1]).strip()), None)  # raises what `_head` put off
+        next((row for row in tables[0].rows() if "".join(row[1]).strip()), None)  # raises what `head_of` put off
         raise FesgenError(f"{path} is empty. Give a log with a header row and measurements.")
     if found:
         header = max(with_angle or found, key=lambda header: _score(header.columns, header.table))
     else:
         rows = ((table, *row) for table, head in heads for row in head)
-        table, row, cells = max(rows, key=lambda item: (item[0].delimiter != " ", len(item[2])))
+        table, row, cells = max(rows, key=lambda item: (item[0].delimiter != " " and len(item[2]) > 1, len(item[2])))
         header = Header(table, cells, row, [], ())
     return header._replace(columns=_settled(header, wishes))
 
@@ -95,7 +117,7 @@ def _role_of_option(role: str) -> Role:
     return role
 
 
-def _head(table: Table) -> list[Row]:
+def head_of(table: Table) -> list[Row]:
     rows = []
     try:
         for row in islice(table.rows(), HEAD_ROWS):
@@ -118,7 +140,7 @@ def _best_row(table: Table, head: list[Row], wishes: Mapping[Role, str]) -> Head
         if len(columns) < (len(best.columns) + 1 if best else 1):
             continue
         below_row, below = head[at + 1] if at + 1 < len(head) else (row, ())
-        if table.delimiter == " " and (len(cells) != len(below) or len(cells) != len(head[-1][1])):
+        if table.delimiter == " " and row and (len(cells) != len(below) or len(cells) != len(head[-1][1])):
             continue  # a title, or a header with another delimiter, also falls into words at its spaces
         units = [below[column.position] if column.position < len(below) else "" for column in columns]
         if _is_unit_row(units):
@@ -150,6 +172,9 @@ def _column(position: int, cell: str, wishes: Mapping[Role, str]) -> Column | No
         if _same(wanted, cell) or _same(wanted, name):
             return Column(position, cell, role, units, given, chosen=True)
     found = role_named(name)
+    if found is None and PATH.fullmatch(cell):
+        name, unit = split_header(last_name(cell))
+        found, units = role_named(name), (unit,) if unit else ()
     if found is None or cell.lstrip().startswith(("-", "−")):  # -Fx is not Fx
         return None
     wanted, given = _split_wish(wishes.get(found, ""))
@@ -176,9 +201,17 @@ def _settled(header: Header, wishes: Mapping[Role, str]) -> list[Column]:
                 f"The headers are {headers}. Name one of them, and each for one role only."
             )
     if not any(column.role in ANGLES for column in columns):
+        remedy = 'Name it with --column "crank_angle=HEADER [deg]" or --column encoder_count=HEADER.'
+        if all(re.fullmatch(r"[-+\d.,eE ]*", cell) for cell in header.cells):
+            remedy = f"It has no header, so name its {len(header.cells)} columns: --matrix time_s,angle_deg,…"
+        where = f"Row {header.last_row}" if header.last_row else "It"
         raise FesgenError(
-            f"{header.table.place}: no column is known as the crank angle. Row {header.last_row} has {headers}. "
-            'Name it with --column "crank_angle=HEADER [deg]" or --column encoder_count=HEADER.'
+            " ".join(
+                [
+                    f"{header.table.place}: no column is known as the crank angle. {where} has {headers}. {remedy}",
+                    *header.table.notes,
+                ]
+            )
         )
     asked = [role for role in ANGLES if wishes.get(role, "none").lower() != "none"]
     if len(asked) > 1:

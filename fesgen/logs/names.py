@@ -20,7 +20,9 @@ PULSE = "(?:stim|stimulation)?(?:pw|pulsewidth|pulseduration)"
 CURRENT = "(?:stim|stimulation|pulse)?(?:current|amplitude)"
 OF_A_PULSE = {"pulse_width": PULSE, "current": CURRENT}
 QUANTITIES = {
-    "time": Quantity("t|time|timestamp|elapsed|elapsedtime", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "min": 60.0}),
+    "time": Quantity(
+        "t|time|timestamp|elapsed|elapsedtime", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+    ),
     "crank_angle": Quantity(
         "(crank)?(angle|theta|θ)|crank|crankpos(ition)?", {"deg": math.pi / 180, "rad": 1.0, "rev": math.tau}
     ),
@@ -33,11 +35,13 @@ QUANTITIES = {
     "force_y": Quantity("(pedal)?(f(orce)?y|yforce|up(ward)?force|forceup(ward)?)", FORCE),
     "crank_torque": Quantity("(crank)?(torque|moment)|torquecrank", TORQUE),
     "motor_torque": Quantity("motor(torque|moment)|torquemotor", TORQUE),
+    "motor_feedback": Quantity("motorfeedback", TORQUE),
 }
 UNIT_SPELLINGS = {
     "s": "s|secs?|seconds?",
     "ms": "ms|msecs?|milliseconds?",
     "us": "us|usecs?|microseconds?",
+    "ns": "ns|nsecs?|nanoseconds?",
     "mA": "ma|milliamps?|milliamperes?",
     "min": "mins?|minutes?",
     "deg": "degs?|degrees?",
@@ -111,6 +115,11 @@ def role_named(text: str) -> str | Muscles | None:
         if found and (muscles := muscles_named(rest)):
             return muscles._replace(quantity=of_a_pulse)
     return None
+
+
+def last_name(path: str) -> str:
+    """Of a ROS topic, a Simulink signal or an OpenSim coordinate."""
+    return re.split(r"[/.]", path.removesuffix("/value"))[-1]
 
 
 def split_header(header: str) -> tuple[str, str | None]:

@@ -1,23 +1,20 @@
 """A lab's log as checked arrays in known units."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError
-from fesgen.files import read_limited
 from fesgen.logs.body import REST, read_body
-from fesgen.logs.header import ANGLES, Column, Header, find_header
-from fesgen.logs.matlab import matlab_tables
+from fesgen.logs.clocks import aligned
+from fesgen.logs.formats import tables_of
+from fesgen.logs.header import ANGLES, LOADS, Column, Header, find_header, head_of
+from fesgen.logs.matrices import Matrices
 from fesgen.logs.names import OF_A_PULSE, SIDE_SPELLINGS, Muscles, squashed
-from fesgen.logs.table import MOST_BYTES, Table, quoted
-from fesgen.logs.text import text_tables
-from fesgen.logs.workbook import workbook_tables
-
-LOADS = ("force_x", "force_y", "crank_torque", "motor_torque")
+from fesgen.logs.table import Table, listed, quoted
 
 
 @dataclass(frozen=True)
@@ -26,58 +23,66 @@ class Log:
 
     They are time (s), crank_angle (rad, as logged) or encoder_count, pulse_width (µs), current (mA), channel (an
     index into CHANNELS, or -1 at rest), force_x and force_y (N; forward, up), crank_torque and motor_torque (N·m).
+    Where each channel has columns of its own, `pulses` has them, and `values` too unless two are ever on at once.
     """
 
     values: dict[str, np.ndarray]
     rows: np.ndarray  # each sample's row in the file
     notes: list[str]
+    pulses: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # by channel, its pulse_width and current
+    overlap: str = ""  # where two channels are first on at once
+    counts: np.ndarray | None = None  # the encoder's, if the log has them beside the angle
+    is_sampled: bool = True  # or else each signal has a row whenever it changes
 
 
 def read_log(
     path: str | Path,
     *,
     columns: Mapping[str, str] | None = None,
+    matrices: Mapping[str, Sequence[str]] | None = None,
     side: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Log:
-    """Read delimited text, xlsx or .mat. `columns` maps a role to "HEADER", "HEADER [unit]", "[unit]" or "none"."""
+    """`columns` maps a role to "HEADER", "HEADER [unit]", "[unit]" or "none", and `matrices` a name to headers."""
     if side is not None and squashed(side) not in SIDE_SPELLINGS:
         raise FesgenError(f"--side is {side!r}. Give right or left.")
     side = side and SIDE_SPELLINGS[squashed(side)]
-    header = find_header(str(path), _tables(Path(path), sheet, encoding), columns or {})
-    place, notes = header.table.place, list(header.table.notes)
-    rows, read = read_body(header, side, decimal)
+    tables = tables_of(Path(path), named := Matrices(matrices or {}), encoding)
+    named.require_all_met(path)
+    header = find_header(str(path), _chosen(path, tables, sheet), columns or {})
+    place, notes = header.table.place, [*header.table.notes, *_table_notes(tables, header.table)]
+    rows, read = aligned(header, notes) if header.table.signals else read_body(header, side, decimal)
     used = _in_use(place, read, side)
     notes += _column_notes(header, used)
-    values = {column: read[column] for column in used}
     for column in used:
         if column.role != "channel":
-            values[column] *= column.scale(place, notes)
-    keep = _complete_rows(place, rows, values, notes)
-    rows, values = rows[keep], {column: array[keep] for column, array in values.items()}
+            read[column] *= column.scale(header.table, read[column], notes)
+    keep = _complete_rows(place, rows, {column: read[column] for column in used}, notes)
+    rows, values = rows[keep], {column: read.pop(column)[keep] for column in used}
     _check_values(place, rows, values)
-    return Log(_by_role(place, rows, values, side), rows, notes)
+    counts = next((array[keep] for column, array in read.items() if column.role == "encoder_count"), None)
+    is_sampled = len({len(signal.time) for signal in header.table.signals}) <= 1
+    return replace(_by_role(place, rows, values, side), notes=notes, counts=counts, is_sampled=is_sampled)
 
 
-def _tables(path: Path, sheet: str | None, encoding: str | None) -> list[Table]:
-    data = read_limited(path, MOST_BYTES)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FesgenError(f"{path} is an old or encrypted Excel file. Save it as xlsx without a password, or as CSV.")
-    if data.startswith(b"PK\3\4"):
-        tables = workbook_tables(path, data)
-    elif data.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT", b"\x89HDF")) or path.suffix.lower() == ".mat":
-        tables = matlab_tables(path, data)
-    elif sheet is not None:
-        raise FesgenError(f"{path} is text, and has no sheets. Leave out --sheet.")
-    else:
-        return text_tables(path, data, encoding)
-    chosen = [table for table in tables if sheet is None or str(table.name).lower().strip() == sheet.lower().strip()]
-    if not chosen:
-        names = ", ".join(str(table.name) for table in tables)
-        raise FesgenError(f"{path} has no sheet or variable {sheet!r}. Give --sheet one of {names}.")
+def _chosen(path: str | Path, tables: list[Table], sheet: str | None) -> list[Table]:
+    if sheet is None:
+        return tables
+    if not (names := [table.name for table in tables if table.name]):
+        raise FesgenError(f"{path} has no sheets. Leave out --sheet.")
+    if not (chosen := [table for table in tables if str(table.name).lower().strip() == sheet.lower().strip()]):
+        raise FesgenError(f"{path} has no sheet or variable {sheet!r}. Give --sheet one of {', '.join(names)}.")
     return chosen
+
+
+def _table_notes(tables: list[Table], used: Table) -> list[str]:
+    others = []
+    for table in tables:
+        if table.name and table is not used and (head := head_of(table)):
+            others += list(head[0][1]) if table.name == "workspace" else [table.name]
+    return [f"Sheets or variables not used: {listed(others)}."] if others else []
 
 
 def _in_use(place: str, read: dict[Column, np.ndarray], side: str | None) -> list[Column]:
@@ -101,6 +106,8 @@ def _in_use(place: str, read: dict[Column, np.ndarray], side: str | None) -> lis
         raise FesgenError(
             f"{place}: the column of the crank angle is blank. Fill it in, or name another with --column."
         )
+    if "motor_feedback" in used and not ("motor_torque" in used and used["motor_torque"].chosen):
+        used.pop("motor_torque", None)  # which beside the drive's report is only its command
     own = {key[1] for key in used if isinstance(key, tuple)}
     for quantity in sorted(own):
         if shared := used.get(quantity) or used.get("channel"):
@@ -119,11 +126,9 @@ def _column_notes(header: Header, used: list[Column]) -> list[str]:
         for column in used
         if column.role == "crank_torque" and not column.chosen and "crank" not in squashed(column.header)
     ]
-    known = {column.position for column in header.columns}
-    others = [quoted(cell) for at, cell in enumerate(header.cells) if at not in known and cell.strip()]
-    if others:
-        more = f" and {len(others) - 8} more" if len(others) > 8 else ""
-        notes.append(f"Columns not used: {', '.join(others[:8])}{more}.")
+    known = {column.position for column in header.columns if column in used or column.role == "side"}
+    if others := [cell for at, cell in enumerate(header.cells) if at not in known and cell.strip()]:
+        notes.append(f"Columns not used: {listed(others, 8)}.")
     return notes
 
 
@@ -167,33 +172,35 @@ def _check_values(place: str, rows: np.ndarray, values: dict[Column, np.ndarray]
             refuse(column, missing & (column.role in OF_A_PULSE), f"the {name} is missing. Write 0 for no pulse")
 
 
-def _by_role(place: str, rows: np.ndarray, values: dict[Column, np.ndarray], side: str | None) -> dict[str, np.ndarray]:
+def _by_role(place: str, rows: np.ndarray, values: dict[Column, np.ndarray], side: str | None) -> Log:
     roles = {column.role: array for column, array in values.items() if isinstance(column.role, str)}
+    if "motor_feedback" in roles:
+        roles.setdefault("motor_torque", roles.pop("motor_feedback"))
     if "channel" in roles:
         roles["channel"] = np.nan_to_num(roles["channel"], nan=REST).astype(int)
     roles |= {quantity: np.nan_to_num(roles[quantity]) for quantity in OF_A_PULSE if quantity in roles}
-    own: dict[int, list[Column]] = {}
-    for column in values:
+    pulses: dict[str, dict[str, np.ndarray]] = {}
+    headers: dict[str, str] = {}
+    for column, array in values.items():
         if isinstance(column.role, Muscles):
-            own.setdefault(column.role.channel(side), []).append(column)
-    if not own:
-        return roles
-    on = np.array([np.logical_and.reduce([values[column] > 0 for column in columns]) for columns in own.values()])
-    for at in np.flatnonzero(on.sum(axis=0) > 1)[:1]:
-        both = " and ".join(quoted(columns[0].header) for columns, now in zip(own.values(), on, strict=True) if now[at])
-        raise FesgenError(
-            f"{place}, row {rows[at]}: columns {both} are on at once, so their effects cannot be told apart. "
-            "Stimulate one channel at a time."
-        )
-    roles["channel"] = np.where(on.any(axis=0), np.array(list(own))[on.argmax(axis=0)], REST)
-    quantities = {column.quantity for columns in own.values() for column in columns}
-    roles |= {quantity: np.zeros(len(rows)) for quantity in quantities}
-    for (channel, columns), now in zip(own.items(), on, strict=True):
-        if lacking := quantities - {column.quantity for column in columns}:
+            channel = CHANNELS[column.role.channel(side)]
+            pulses.setdefault(channel, {})[column.quantity] = np.nan_to_num(array, copy=False)
+            headers.setdefault(channel, quoted(column.header))
+    if not pulses:
+        return Log(roles, rows, [])
+    quantities = {quantity for own in pulses.values() for quantity in own}
+    for channel, own in pulses.items():
+        if lacking := quantities - own.keys():
             raise FesgenError(
-                f"{place} has a {lacking.pop().replace('_', ' ')} for other channels, and none for "
-                f"{CHANNELS[channel]}. Add that column, or name it with --column."
+                f"{place} has a {lacking.pop().replace('_', ' ')} for other channels, and none for {channel}. "
+                "Add that column, or name it with --column."
             )
-        for column in columns:
-            roles[column.quantity][now] = values[column][now]
-    return roles
+    on = np.array([np.logical_and.reduce([array > 0 for array in own.values()]) for own in pulses.values()])
+    for at in np.flatnonzero(on.sum(axis=0) > 1)[:1]:
+        both = " and ".join(header for header, now in zip(headers.values(), on[:, at], strict=True) if now)
+        return Log(roles, rows, [], pulses, f"In row {rows[at]}, the columns {both} are on at once")
+    indices = np.array([CHANNELS.index(channel) for channel in pulses])
+    roles["channel"] = np.where(on.any(axis=0), indices[on.argmax(axis=0)], REST)
+    for quantity in quantities:
+        roles[quantity] = np.sum([own[quantity] * now for own, now in zip(pulses.values(), on, strict=True)], axis=0)
+    return Log(roles, rows, [], pulses)

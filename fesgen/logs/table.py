@@ -1,13 +1,26 @@
 """The rows of a log before they mean anything, and how large a log may be."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-MOST_BYTES = 150_000_000
-MOST_ROWS = 2_000_000
+import numpy as np
+
+from fesgen.errors import FesgenError
+
+MOST_BYTES = 500_000_000
+MOST_ROWS = 4_000_000
 HEAD_ROWS = 200  # the header is looked for among these
 
 Row = tuple[int, Sequence[str]]  # its number in the file, and its cells
+
+
+class Signal(NamedTuple):
+    """Numbers with a clock of their own, in seconds."""
+
+    name: str
+    time: np.ndarray
+    values: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -19,6 +32,13 @@ class Table:
     name: str | None = None  # what --sheet calls it
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    units: Mapping[str, str] = field(default_factory=dict)  # that the format itself gives, by role
+    signals: Sequence[Signal] = ()  # if there are any, `rows` has only the header: the time, and then their names
+
+    @classmethod
+    def of_signals(cls, place: str, signals: Sequence[Signal], notes: list[str], name: str | None = None) -> "Table":
+        header = ["time", *(signal.name for signal in signals)]
+        return cls(place, lambda: iter([(0, header)]), name, notes=notes, units={"time": "s"}, signals=signals)
 
 
 class Number(str):
@@ -36,3 +56,16 @@ def cell_text(value: object) -> str:
 def quoted(cell: str) -> str:
     cell = cell.strip()
     return repr(cell if len(cell) <= 60 else cell[:60] + "…")
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    return ", ".join(map(quoted, names[:most])) + f" and {len(names) - most} more" * (len(names) > most)
+
+
+def require_rows(place: object, count: int) -> None:
+    if count > MOST_ROWS:
+        raise FesgenError(f"{place} has more than the limit of {MOST_ROWS:,} rows. Cut it, or keep every n-th row.")
+
+
+def needs_extra(path: object, kind: str) -> FesgenError:
+    return FesgenError(f'{path} is {kind}, which needs the extra `logs`. Install it with: pip install "fesgen[logs]"')

@@ -10,21 +10,38 @@ from pathlib import Path
 
 from fesgen.errors import FesgenError
 from fesgen.files import decode_unicode
-from fesgen.logs.table import MOST_ROWS, Row, Table
+from fesgen.logs.table import Row, Table, require_rows
 
 # The comma comes late, so that a single column of decimal commas stays whole.
 DELIMITERS = (";", "\t", ",", "|", " ")
 UNIT_SYMBOLS = re.compile(r"[µμ]s|[(\[,;\t ]°|N[·・]m")
+CONTROL_BYTES = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+ROSTOPIC_TIME = "%time"  # in nanoseconds
 
 
 def text_tables(path: Path, data: bytes, encoding: str | None) -> list[Table]:
     notes: list[str] = []
-    data = _decoded(path, data, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0").encode(errors="replace")
-    if b"\0" in data:
-        raise FesgenError(f"{path} is not text, xlsx or .mat. Save it as CSV, or name its encoding with --encoding.")
-    if max(data.count(b"\n"), data.count(b"\r")) > MOST_ROWS:
-        raise FesgenError(f"{path} has more than the limit of {MOST_ROWS:,} rows. Cut it, or keep every n-th row.")
-    return [Table(str(path), partial(_rows, path, data, mark), delimiter=mark, notes=notes) for mark in DELIMITERS]
+    if encoding or not data.isascii() or b"\0" in data[:400]:  # plain ASCII needs no copy
+        data = _decoded(path, data, encoding, notes).lstrip("\ufeff").encode(errors="replace")
+    data = data.rstrip(b"\x1a\0")
+    if b"\0" in data or _looks_binary(data):
+        raise _binary(path)
+    require_rows(path, max(data.count(b"\n"), data.count(b"\r")))
+    units = {"time": "ns"} if data.startswith(ROSTOPIC_TIME.encode()) and b"field" in data[:20] else {}
+    rows = {mark: partial(_rows, path, data, mark) for mark in DELIMITERS}
+    return [Table(str(path), own, delimiter=mark, notes=notes, units=units) for mark, own in rows.items()]
+
+
+def _looks_binary(data: bytes) -> bool:
+    return len(CONTROL_BYTES.findall(data[:4096])) > 0.02 * len(data[:4096]) + 1
+
+
+def _binary(path: Path) -> FesgenError:
+    return FesgenError(
+        f"{path} is a binary file, of no kind that fesgen reads. Export it as CSV from the program that wrote it. "
+        "docs/logs.md lists the kinds."
+    )
 
 
 def _decoded(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -33,7 +50,9 @@ def _decoded(path: Path, data: bytes, encoding: str | None, notes: list[str]) ->
     except LookupError:
         raise FesgenError(f"There is no encoding {encoding!r}. Give --encoding one such as utf-8 or cp1252.") from None
     except UnicodeError as error:
-        if encoding or data.startswith(codecs.BOM_UTF8) or b"\0" in data[:400]:
+        if not (encoding or data.startswith(BYTE_ORDER_MARKS)) and (b"\0" in data[:400] or _looks_binary(data)):
+            raise _binary(path) from None
+        if encoding or data.startswith(BYTE_ORDER_MARKS):
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise FesgenError(
                 f"{path}, row {row}: this is not {encoding or 'Unicode'} text. "

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fesgen.errors import FesgenError
-from fesgen.logs.table import MOST_ROWS, Row, Table, cell_text
+from fesgen.logs.table import Row, Table, cell_text, require_rows
 
 MOST_UNPACKED_BYTES = 60_000_000
 
@@ -41,6 +41,5 @@ def _rows(path: Path, sheet: Any) -> Iterator[Row]:
     with _reporting_damage(path):
         sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
         for row, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if row > MOST_ROWS:
-                raise FesgenError(f"{path} has more than the limit of {MOST_ROWS:,} rows. Cut it.")
+            require_rows(path, row)
             yield row, [cell_text(value) for value in values]

@@ -17,14 +17,18 @@ from fesgen.ride.keys.rig import inertia_in_gear
 from fesgen.ride.model_files import load_model
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.schema import KEYS
+from fesgen.runtime.compiling import longest_delay
+from fesgen.runtime.engine import Clock, Numbers, Session, Trajectory
 from fesgen.runtime.wired_ride import WiredRide
 
 ANGLE, CADENCE = "cycle.crank_angle", "cycle.cadence"
+LEGS_TORQUE = "cycle.clockwise.b.tau"  # of the cycle on the cranks
 QUIET = {
     "cycle.freewheel": False,
     "cycle.motor.kind": "assist",
     "cycle.motor.torque": 0,
     "controller.mode": "cadence",
+    "controller.excitation": 0,
     "road.enabled": False,
     "rider.spasms.per_minute": 0,
     "rider.voluntary.right": None,
@@ -57,7 +61,7 @@ class CompiledRider:
         on_road = family_of(ride) == "standard" and ride["road.enabled"]
         flywheel = {"cycle.inertia": min(inertia_in_gear(ride), KEYS["cycle.inertia"].max)} if on_road else {}
         system = WiredRide(ride.with_values(QUIET | flywheel))
-        self._model = model = system.model
+        self._system, self._model, self.step = system, (model := system.model), system.clock().step
         states = [name if "." in name else f"cycle.{name}" for name in model.states]  # either alias may be kept
         if not {ANGLE, CADENCE} <= set(states):
             raise ModelError("The crank angle and the cadence must be states. Remove any other PreferStates.")
@@ -88,6 +92,26 @@ class CompiledRider:
     def acceleration(self, angle: Expr, cadence: Expr, torque: Expr, changes: Changes) -> Expr:
         """Of the crank, under a forward torque on it."""
         return self.slopes(angle, cadence, {**changes, "external_torque": torque})[CADENCE]
+
+    def legs_torque(self, angle: Expr, cadence: Expr, acceleration: Expr, changes: Changes) -> Expr:
+        """What both feet put on the crank, forward, while something else gives it this acceleration."""
+        free, pushed = (self.acceleration(angle, cadence, torque, changes) for torque in (0, 1))
+        pushing = {**changes, "external_torque": (acceleration - free) / (pushed - free)}
+        return -self.variables([LEGS_TORQUE], angle, cadence, pushing)[0]
+
+    def session(
+        self, clock: Clock, columns: Sequence[str], inputs: Mapping[str, Trajectory], changes: Mapping[str, float]
+    ) -> Session:
+        """The plant alone in C, with these inputs and changes of its parameters."""
+        model, p = self._model, np.array([changes.get(name, value) for name, value in self.parameters.items()])
+        for name in inputs.keys() - model.inputs:
+            raise ModelError(f"The model has no input {name}, so it cannot follow a log.")
+        start, fed = np.concatenate(model.initial(p)), {model.inputs.index(name): own for name, own in inputs.items()}
+        numbers = Numbers(
+            p[:, None], start[:, None], default_inputs(model)[:, None], longest_delay(model, p), None, fed
+        )
+        names = [model.states[list(self.start).index(name)] if name in self.start else name for name in columns]
+        return Session(self._system.plant_simulator(names).engine(), numbers, clock)
 
     def pedal_force(self, channel: str, angle: Expr, cadence: Expr = 0, changes: Changes | None = None) -> list[Expr]:
         """What a drive of 1 in the channel adds to the force of its foot on the pedal: x forward, and y up."""

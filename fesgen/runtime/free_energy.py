@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fesgen.errors import FesgenError
+from fesgen.runtime.compiled_rider import LEGS_TORQUE
 from fesgen.runtime.engine import Session
 from fesgen.runtime.system import System
 from fesgen.units import RPM, TURN
@@ -13,7 +14,6 @@ CADENCES_RPM = (3.0, -3.0, 50.0)  # slowly either way, where damping hides least
 SAMPLES = 120  # a turn
 NOTICEABLE = 0.01  # J a turn
 FLYWHEEL = 1e9  # kg m^2, which holds the cadence whatever the legs do
-LEGS_TORQUE = "cycle.clockwise.b.tau"  # of the cycle on the cranks
 
 
 def free_energy_notes(system: System, session: Session) -> list[str]:

@@ -49,6 +49,9 @@ class Pairing(ABC):
     def simulator(self, record: Sequence[str] = ()) -> Simulator:
         return self._wired.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate)
 
+    def plant_simulator(self, columns: Sequence[str]) -> Simulator:
+        return self._wired.plant_simulator(columns, self.approximate)
+
     def loose_ends(self) -> list[str]:
         own = list(self.flat.inputs.items())[: len(self.flat.inputs) - len(self.flat.delays)]
         return list(loose_ends({name: known.declaration for name, known in own}, self.controller, self.inputs))

@@ -58,3 +58,8 @@ class Wired:
 
         key = self._plant_digest, self._controller_digest, tuple(record), stop_at_fault, approximate
         return remembered(key, make)
+
+    def plant_simulator(self, columns: Sequence[str], approximate: bool) -> Simulator:
+        """Without the controller, and with no other columns."""
+        key = self._plant_digest, "alone", tuple(columns), approximate
+        return remembered(key, lambda: Simulator.of(arrange(self.model, columns, approximate=approximate)))

@@ -5,7 +5,7 @@ Beside each difference stands the one that the reference itself shows when it st
 
 import numpy as np
 from measure import show
-from support.convergence import REFERENCE, excess, riders, riders_at_the_limits
+from support.convergence import REFERENCE, excess, over_starts, riders, riders_at_the_limits
 from support.riders import standard, told_nothing
 
 import fesgen
@@ -15,10 +15,10 @@ from fesgen.ride.ride import lookup_of
 START = "simulation.start_angle_deg"
 
 
-def report(title, keys, found, reference, again, ride=None):
+def report(title, keys, found, reference, again):
     print(title)
     for key in keys:
-        own, chaos = (np.max(excess(key, runs[key], reference[key], ride)) for runs in (found, again))
+        own, chaos = (np.max(excess(key, runs[key], reference[key])) for runs in (found, again))
         largest, of_chaos = (np.max(abs(runs[key] - reference[key])) for runs in (found, again))
         if max(own, chaos) > 0.25:
             show(
@@ -57,7 +57,10 @@ def shipped_ride(name):
     runs = [fesgen.simulate(one) for one in (ride, fine, fine.with_values({START: ride[START] + 0.01}))]
     assert not any(run.failure for run in runs)
     keys = [key for key, value in runs[1].summary.items() if value is not None]
-    report(f"{name}, at {1000 * ride['simulation.step']:g} ms", keys, *(run.summary for run in runs), name)
+    report(f"{name}, at {1000 * ride['simulation.step']:g} ms", keys, *(run.summary for run in runs))
+    if name == "stroke":
+        later = fine.with_values({START: 1})
+        report("  and its mean over 12 starts", keys, *map(over_starts, (ride, fine, later)))
     if energy := runs[0].energy:
         flow = sum(abs(energy[f"{source}_j"]) for source in ("muscles", "voluntary", "motor"))
         print(f"  unexplained energy: {abs(energy['other_j']) / flow:.1e} of the work")

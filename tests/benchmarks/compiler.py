@@ -24,7 +24,13 @@ def unchecked(system, checked):
     model = pipeline.compile_flat(system.flat)
     pipeline._closure_holds = holds
     plain = Simulator.of(
-        arrange(model, checked.loop.columns, checked.loop.summary, Control(system.controller, system.bind))
+        arrange(
+            model,
+            checked.loop.columns,
+            checked.loop.summary,
+            Control(system.controller, system.bind),
+            system.approximate,
+        )
     )
     text, count = re.subn(r"if \(sampled \|\| .*", "if (0)", plain.sources["src/fes_sim.c"])
     assert count == 1

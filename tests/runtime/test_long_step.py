@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support.convergence import REFERENCE, excess, riders, riders_at_the_limits
+from support.convergence import REFERENCE, excess, over_starts, riders, riders_at_the_limits
 from support.riders import standard, told_nothing
 
 import fesgen
@@ -40,10 +40,8 @@ def test_whatever_is_quick_or_unknown_keeps_the_short_step(values):
     assert (standard()["simulation.step"], standard(values)["simulation.step"]) == (0.005, 0.001)
 
 
-def assert_agrees(keys, found, reference, ride=None):
-    assert {
-        key: worst for key in keys if not (worst := np.max(excess(key, found[key], reference[key], ride))) < 1
-    } == {}
+def assert_agrees(keys, found, reference):
+    assert {key: worst for key in keys if not (worst := np.max(excess(key, found[key], reference[key]))) < 1} == {}
 
 
 AT_THE_LIMITS = {
@@ -73,7 +71,9 @@ def test_a_ride_agrees_with_the_unapproximated_one_and_its_energy_closes(name, v
     found, reference = fesgen.simulate(ride), fesgen.simulate(ride.with_values(REFERENCE))
     assert ride["simulation.step"] == (0.001 if name in ("stroke", "trike") else 0.005) and found.failure is None
     keys = [key for key, value in reference.summary.items() if value is not None]
-    assert_agrees(keys, found.summary, reference.summary, name)
+    # The stroke rider is stimulated so rarely that the reference's own dose scatters by more than is allowed.
+    summaries = map(over_starts, (ride, reference.ride)) if name == "stroke" else (found.summary, reference.summary)
+    assert_agrees(keys, *summaries)
     assert abs(found.energy["other_j"]) < 5e-4 * (found.energy["muscles_j"] + found.energy["voluntary_j"])
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import fesgen
 from support.riders import standard, unknown_riders
 
 REFERENCE = {"simulation.approximate": False, "simulation.step": 0.00025}
@@ -14,8 +15,6 @@ FLOORS = {
     "balance": 0.002,
     **dict.fromkeys(("muscle_power_w", "mean_motor_power_w", "power_error_rms_w", "power_error_max_w"), 0.02),
 }
-# This rider is stimulated so rarely that the reference itself gives 0.796 to 0.803, from starts 0.01 degrees apart.
-FLOORS_OF_RIDES = {"stroke": {"force_direction_efficiency": 0.01}}
 
 
 def riders(count, seed):
@@ -35,11 +34,16 @@ def riders(count, seed):
     }
 
 
-def excess(key, found, reference, ride=None):
+def over_starts(ride, count=12):
+    """The mean summary of starts that are 0.01 degrees apart, for a ride whose single runs scatter too widely."""
+    start = "simulation.start_angle_deg"
+    runs = fesgen.sweep(ride, {start: ride[start] + 0.01 * np.arange(count)})
+    return {key: runs[key].mean() for key in runs.columns if runs[key].dtype == float and np.isfinite(runs[key]).all()}
+
+
+def excess(key, found, reference):
     """The difference as a share of what is allowed."""
-    return abs(found - reference) / np.maximum(
-        SHARE * abs(reference), (FLOORS | FLOORS_OF_RIDES.get(ride, {})).get(key, 1e-9)
-    )
+    return abs(found - reference) / np.maximum(SHARE * abs(reference), FLOORS.get(key, 1e-9))
 
 
 def riders_at_the_limits(count, seed):

@@ -9,15 +9,23 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import least_squares
 
+from fesgen.analysis.identification.conventions import ZERO
 from fesgen.analysis.identification.findings import Estimate, Findings, interval_matrix, robust_sigma
 from fesgen.analysis.identification.pieces import PIECE, Piece, cut_pieces
+from fesgen.analysis.identification.readings import (
+    LEAST_ECCENTRICITY,
+    centred,
+    eccentricity_notes,
+    is_news,
+    unwrapped,
+    without_step,
+)
 from fesgen.errors import FesgenError
 from fesgen.figures.panel import Panel
 from fesgen.ride.ride import Ride
 from fesgen.runtime.compiled_rider import compiled_rider
 from fesgen.units import DEG, RPM
 
-ZERO = "encoder.zero_deg"
 LEAST_PIECES = 3  # fewer cannot show how the errors differ between pieces
 MOTOR_COLUMN = "A motor-driven log needs --column motor_torque=HEADER."
 SPEEDS = "a log that covers a wide range of cadences"
@@ -43,11 +51,17 @@ class _Fit:
         self.model, self.pieces = ca.Function("acceleration", [motion, unknowns], [terms]), pieces
 
     def errors(self, values: np.ndarray) -> np.ndarray:
-        """A row per sample: the error of the angle, and then its slopes."""
+        """A row per sample: the error of the angle, and then its slopes. A once-per-turn error is the sensor's."""
         blocks = [piece.misfit(self.model(piece.motion, values).full()) for piece in self.pieces]
         for block, piece in zip(blocks, self.pieces, strict=True):
             block[:, 0] -= piece.straightened(piece.angle)
-        return np.concatenate(blocks)
+        errors = np.concatenate(blocks)
+        waves = [
+            piece.straightened(np.column_stack([np.sin(piece.angle), np.cos(piece.angle)])) for piece in self.pieces
+        ]
+        shares = np.linalg.lstsq(np.concatenate(waves), errors)[0]
+        self.eccentricity = -shares[:, 0]
+        return errors - np.concatenate(waves) @ shares
 
     def solve(self, values: np.ndarray, free: np.ndarray, rounds: int = 25) -> tuple[float, np.ndarray]:
         known: dict[bytes, np.ndarray] = {}
@@ -80,6 +94,9 @@ def fit_coasting(
     ride: Ride, time: np.ndarray, angle: np.ndarray, torque: np.ndarray | None, zero_deg: float, found: Findings
 ) -> None:
     """`zero_deg` is the encoder's zero with which the angle was read."""
+    news = is_news(time, angle := unwrapped(angle))
+    time, torque = time[news], None if torque is None else torque[news]
+    angle = without_step(time, angle[news], found.notes)
     pieces = cut_pieces(time, angle, torque)
     if torque is None and ride["cycle.freewheel"]:
         raise FesgenError(f"With cycle.freewheel, the cranks do not coast with the flywheel. {MOTOR_COLUMN}")
@@ -90,6 +107,10 @@ def fit_coasting(
         )
     assumed = np.array([0 if key == ZERO else ride[key] for key in UNKNOWNS], dtype=float)
     fit, values = _best_fit(ride, pieces, assumed)
+    if np.hypot(*(eccentricity := fit.eccentricity)) > LEAST_ECCENTRICITY:
+        # Taken out of the readings themselves, since it has a second harmonic that would pass for the legs'.
+        fit, values = _best_fit(ride, cut_pieces(time, centred(angle, *eccentricity), torque) or pieces, assumed)
+        found.notes += eccentricity_notes(*eccentricity)
     _check(fit, values, torque is not None)
     values, spreads, free = _give_up_doubtful(fit, values, assumed, found)
     for index, (key, (unit, *_)) in enumerate(UNKNOWNS.items()):

@@ -16,31 +16,40 @@ LEAST_MA = 2.0  # a log whose currents are all lower is in another unit
 LEVELS = ("threshold", "saturation")
 
 
+def check_currents(currents: np.ndarray, rows: np.ndarray) -> None:
+    if not LEAST_MA <= currents.max() <= MOST_MA:
+        raise FesgenError(
+            f"Row {rows[currents.argmax()]} has the highest current, {currents.max():g} mA. Check its unit."
+        )
+
+
+def fixed_width(ride: Ride, channel: str) -> float:
+    if not {"stimulation.pulse_width_us", f"stimulation.{channel}.pulse_width_us"} & given_values(ride).keys():
+        raise FesgenError(
+            "It has currents but no pulse width, and fesgen never guesses one. Name the column with --column "
+            "pulse_width=HEADER, or give the test's width: --set stimulation.pulse_width_us=300."
+        )
+    return ride[f"stimulation.{channel}.pulse_width_us"]
+
+
 class Currents:
     """`widths` are those that would recruit the same at each channel's reference current."""
 
     def __init__(self, ride: Ride, values: dict[str, np.ndarray], rows: np.ndarray) -> None:
         self.ride, currents = ride, values["current"]
-        if not LEAST_MA <= currents.max() <= MOST_MA:
-            raise FesgenError(
-                f"Row {rows[currents.argmax()]} has the highest current, {currents.max():g} mA. Check its unit."
-            )
+        check_currents(currents, rows)
         self.widths = np.zeros(len(currents))
         self._references: dict[str, float] = {}
         self._one_width: dict[str, float] = {}  # of the channels whose current alone was varied
         is_on = (currents > 0) & (values.get("pulse_width", 1) > 0)
         for index in np.unique(values["channel"][is_on]):
             channel, own = CHANNELS[index], is_on & (values["channel"] == index)
-            widths = values["pulse_width"][own] if "pulse_width" in values else np.full(own.sum(), self._fixed(channel))
-            self.widths[own] = self._equivalents(channel, widths, currents[own])
-
-    def _fixed(self, channel: str) -> float:
-        if not {"stimulation.pulse_width_us", f"stimulation.{channel}.pulse_width_us"} & given_values(self.ride).keys():
-            raise FesgenError(
-                "It has currents but no pulse width, and fesgen never guesses one. Name the column with --column "
-                "pulse_width=HEADER, or give the test's width: --set stimulation.pulse_width_us=300."
+            widths = (
+                values["pulse_width"][own]
+                if "pulse_width" in values
+                else np.full(own.sum(), fixed_width(ride, channel))
             )
-        return self.ride[f"stimulation.{channel}.pulse_width_us"]
+            self.widths[own] = self._equivalents(channel, widths, currents[own])
 
     def _equivalents(self, channel: str, widths: np.ndarray, currents: np.ndarray) -> np.ndarray:
         chronaxie = self.ride[f"rider.{channel}.chronaxie_us"]

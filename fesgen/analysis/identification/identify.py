@@ -1,32 +1,36 @@
 """Reads a log, finds out which test it is, and gives the ride that fits it."""
 
-import math
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fesgen.analysis.identification.coasting import ZERO, fit_coasting
+from fesgen.analysis.identification import ride_keys
+from fesgen.analysis.identification.coasting import fit_coasting
+from fesgen.analysis.identification.conventions import ZERO, Measured, measured, naming
 from fesgen.analysis.identification.currents import Currents
+from fesgen.analysis.identification.driven import Driven, unknown_torque
 from fesgen.analysis.identification.findings import Estimate, Findings
 from fesgen.analysis.identification.isometric import fit_isometric
 from fesgen.analysis.identification.pieces import check_counts
+from fesgen.analysis.identification.prediction import predict, verdict
+from fesgen.analysis.identification.ridden import ridden
+from fesgen.analysis.identification.ride_fit import fit_ride
 from fesgen.analysis.identification.series import TIMINGS, Series, is_series, steady_trials
 from fesgen.analysis.identification.trials import REST, Trials
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError, RideError
 from fesgen.figures.panel import Panel
-from fesgen.library.control.observer import crank_angle_deg
 from fesgen.logs.names import OF_A_PULSE
-from fesgen.logs.reading import Log, read_log
+from fesgen.logs.reading import Log
 from fesgen.ride.keys.devices import ENCODER_KEYS
 from fesgen.ride.reading import as_cycling_ride
-from fesgen.ride.ride import Ride, lookup_of, with_comment
+from fesgen.ride.ride import Ride, with_comment
 from fesgen.ride.schema import KEYS
 from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.system import System
@@ -34,8 +38,6 @@ from fesgen.units import DEG
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-SIGNED = ("force_x", "force_y", "crank_torque", "motor_torque")
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,7 @@ def identify(
     ride: Ride | str | Path,
     *,
     columns: Mapping[str, str] | None = None,
+    matrices: Mapping[str, Sequence[str]] | None = None,
     angle_zero_deg: float | None = None,
     angle_direction: int | None = None,
     reverse: Iterable[str] = (),
@@ -72,25 +75,24 @@ def identify(
 ) -> Identification:
     """The crank angle is `angle_zero_deg` + `angle_direction` × the logged one. `reverse` names columns' roles."""
     ride = as_cycling_ride(ride, "The fit")
-    if angle_direction not in (None, 1, -1) or not math.isfinite(angle_zero_deg or 0):
-        raise FesgenError("The angle's direction must be 1 or -1, and its zero a finite number of degrees.")
-    read = read_log(Path(log), columns=columns, side=side, sheet=sheet, encoding=encoding, decimal=decimal)
-    values, found = dict(read.values), Findings(notes=list(read.notes))
-    for role in dict.fromkeys([reverse] if isinstance(reverse, str) else reverse):
-        if role not in SIGNED or role not in values:
-            raise FesgenError(f"Cannot reverse {role!r:.40}. It must be one of {', '.join(SIGNED)}, and in the log.")
-        values[role] = -values[role]
-    angle = _crank_angle(ride, values, angle_zero_deg, angle_direction, found)
-    try:
-        pulses = [values[role] > 0 for role in OF_A_PULSE if role in values]
-        if pulses and np.logical_and.reduce(pulses).any():
-            _isometric(ride, read, values, angle, found)
-        elif "time" in values and not pulses and values.get("channel", np.full(1, REST)).max() > REST:
+    reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}
+    read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)
+    values, found = read.values, Findings(notes=read.notes)
+    with naming(log, read.notes):
+        if read.is_ridden():
+            _pedalling(ride, read, found)
+        elif read.is_stimulated().any():
+            _isometric(ride, read.log, values, read.angle, found)
+        elif (
+            "time" in values
+            and values.keys().isdisjoint(OF_A_PULSE)
+            and values.get("channel", np.full(1, REST)).max() > REST
+        ):
             raise FesgenError(
                 "It names channels, but has no pulse width. Name that column: --column pulse_width=HEADER."
             )
         elif "time" in values:
-            _coasting(ride, values, angle, angle_zero_deg, angle_direction, found)
+            _coasting(ride, read, found)
         else:
             raise FesgenError(
                 "It has neither pulse widths, as an isometric test has, nor times, as a coast-down has. "
@@ -100,39 +102,45 @@ def identify(
             open_ones = "; ".join(f"{key} needs {remedy}" for key, remedy in list(found.undetermined.items())[:3])
             raise FesgenError(f"It determines nothing: {open_ones}.")
         fitted = _fitted_ride(ride, Path(log).name, found)
-    except FesgenError as error:
-        raise FesgenError(f"{log}: {error}") from None
     # The fit is only as right as the legs and the seat that it assumed, so the notes on those come first.
     notes = (*ride_notes(fitted, used=[*ENCODER_KEYS, *found.changes]), *found.notes)
     return Identification(fitted, found.estimates, found.undetermined, notes, tuple(found.panels))
 
 
-def _crank_angle(
-    ride: Ride, values: dict[str, np.ndarray], zero_deg: float | None, direction: int | None, found: Findings
-) -> np.ndarray:
-    if "encoder_count" not in values:
-        return (direction or 1) * values["crank_angle"] + (zero_deg or 0) * DEG
-    found.notes.append(f"Counts were read as {ride['encoder.counts']} per turn (encoder.counts).")
-    options = {key: value for key, value in ((ZERO, zero_deg), ("encoder.direction", direction)) if value is not None}
-    return crank_angle_deg(lookup_of(ride, **options), values["encoder_count"]) * DEG
+def _pedalling(ride: Ride, read: Measured, found: Findings) -> None:
+    grid = ridden(read, ride, found.notes)
+    driven = Driven(ride, read, grid, found.notes)
+    fitted = fit_ride(ride, grid.seen(), driven, found)
+    ride_keys.report(ride, driven, fitted, _read_with(ride, read), found)
+    found.panels += fitted.panels
+    if found.changes and not unknown_torque(ride, grid):
+        shift = fitted.values["zero_deg"] * DEG
+        turned = replace(grid, reading=grid.reading + shift, smoothed=grid.smoothed + shift)
+        prediction = predict(turned, Driven(ride.with_values(found.changes), read, turned, []))
+        prediction.require_sense()
+        found.notes.append(verdict(prediction))
+        found.panels += prediction.panels()
+    _settle_zero(ride, read, found)
 
 
-def _coasting(
-    ride: Ride,
-    values: dict[str, np.ndarray],
-    angle: np.ndarray,
-    zero_deg: float | None,
-    direction: int | None,
-    found: Findings,
-) -> None:
-    counted = "encoder_count" in values
-    if counted:
-        check_counts(values["encoder_count"], ride["encoder.counts"])
-    read_with = zero_deg if zero_deg is not None else ride[ZERO] * counted
-    fit_coasting(ride, values["time"], angle, values.get("motor_torque"), read_with, found)
-    if not counted and ZERO in found.changes:
+def _coasting(ride: Ride, read: Measured, found: Findings) -> None:
+    if read.is_counted:
+        check_counts(read.values["encoder_count"], ride["encoder.counts"])
+    fit_coasting(ride, read.values["time"], read.angle, read.values.get("motor_torque"), _read_with(ride, read), found)
+    _settle_zero(ride, read, found)
+
+
+def _read_with(ride: Ride, read: Measured) -> float:
+    """The encoder's zero that is in the angle."""
+    return read.zero_deg if read.zero_deg is not None else ride[ZERO] * read.is_counted
+
+
+def _settle_zero(ride: Ride, read: Measured, found: Findings) -> None:
+    direction = read.direction
+    if not read.is_counted and ZERO in found.changes:
         # The angle may be the encoder's bare reading, or have the ride's zero and direction in it already.
-        if (zero_deg is None and ride[ZERO]) or ((direction or 1) == 1 and ride["encoder.direction"] == -1):
+        may_hold = (read.zero_deg is None and ride[ZERO]) or ((direction or 1) == 1 and ride["encoder.direction"] == -1)
+        if may_hold or read.log.counts is not None:
             found.notes.append(f"A logged angle of 0 is a crank angle of {found.changes.pop(ZERO):.1f}°.")
             del found.estimates[ZERO]
             found.undetermined[ZERO] = (
@@ -140,12 +148,18 @@ def _coasting(
             )
         else:
             found.notes.append("The logged angle was taken as the bare reading of the controller's own encoder.")
-    if direction and direction != ride["encoder.direction"] and found.changes and (counted or ZERO in found.changes):
+    is_known = read.is_counted or ZERO in found.changes
+    if direction and direction != ride["encoder.direction"] and found.changes and is_known:
         found.changes["encoder.direction"] = direction
         found.notes.append(f"encoder.direction is now {direction}, as --angle-direction says.")
 
 
 def _isometric(ride: Ride, log: Log, values: dict[str, np.ndarray], angle: np.ndarray, found: Findings) -> None:
+    if log.overlap:
+        raise FesgenError(
+            f"{log.overlap}, so their effects cannot be told apart. With a locked crank, stimulate one channel at a "
+            "time. If the crank turned, check the columns of time and angle."
+        )
     roles = ["force_x", "force_y"] if {"force_x", "force_y"} <= values.keys() else ["crank_torque"]
     for role in ("channel", *roles):
         if role not in values:

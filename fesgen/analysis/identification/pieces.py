@@ -8,15 +8,16 @@ from scipy.interpolate import make_lsq_spline
 from scipy.ndimage import median_filter
 
 from fesgen.analysis.identification.findings import robust_sigma
+from fesgen.analysis.identification.readings import check_speeds
 from fesgen.errors import FesgenError
-from fesgen.units import RPM, TURN
+from fesgen.units import RPM
 
 PIECE = 1.5  # s
 GRID = 151  # points of a piece at which the model is evaluated
 KNOT_SPACING = 0.125  # s
 MOST_PIECES, LEAST_SAMPLES, MOST_SAMPLES = 60, 25, 300
 SLOWEST = 6 * RPM  # below this, a real brake sticks
-FASTEST = 250 * RPM
+LEAST_SLOWING, LEAST_SHARE = 0.1, 0.25  # of its speed in a coast-down, and of a log's turning in those (assumptions)
 
 
 @dataclass(frozen=True)
@@ -54,27 +55,38 @@ def _piece(time: np.ndarray, angle: np.ndarray, torque: np.ndarray) -> Piece | N
 
 
 def cut_pieces(time: np.ndarray, angle: np.ndarray, torque: np.ndarray | None) -> list[Piece]:
-    """Without a motor's torque, only where the crank slows down."""
-    angle, driven = _unwrapped(angle), np.zeros(len(time)) if torque is None else torque
+    """Of the unwrapped angle. Without a motor's torque, only where the crank slows down."""
+    driven = np.zeros(len(time)) if torque is None else torque
     starts = np.unique(np.floor((time - time[0]) / PIECE)) * PIECE + time[0]
     edges = np.column_stack([np.searchsorted(time, starts), np.searchsorted(time, starts + PIECE)])
     edges = edges[edges[:, 1] - edges[:, 0] >= LEAST_SAMPLES]
     near = np.arange(5)  # medians, so that a wild reading at an edge does not pass for a push
     early, late = edges[:, :1] + near, edges[:, 1:] - 5 + near
     speeds = np.median((angle[late] - angle[early]) / np.maximum(time[late] - time[early], 1e-9), axis=1)
-    if speeds.size and speeds.sum() < 0 and speeds.min() < -SLOWEST:
-        raise FesgenError("The crank turns backwards in this log. If it was turned forward, give --angle-direction -1.")
-    if speeds.size and (usual := np.median(speeds)) > FASTEST:
-        raise FesgenError(
-            f"The crank turns at {usual / RPM:.0f} rpm. Check encoder.counts, and the units of time and angle."
-        )
+    check_speeds(speeds, SLOWEST)
     usable = speeds > SLOWEST
-    if torque is None:  # leave out the push that brought the crank up to speed
-        usable &= (np.diff(speeds, prepend=np.inf) < 0) & (np.diff(speeds, append=-np.inf) < 0)
+    if torque is None:
+        usable &= _is_coasting(speeds)
     edges = edges[usable]
     edges = edges[np.unique(np.linspace(0, len(edges) - 1, min(len(edges), MOST_PIECES)).astype(int))]
     pieces = (_piece(time[first:end], angle[first:end], driven[first:end]) for first, end in edges)
     return [piece for piece in pieces if piece and piece.motion[1, 5:-5].min() > SLOWEST]
+
+
+def _is_coasting(speeds: np.ndarray) -> np.ndarray:
+    """This leaves out the push that brought the crank up to speed, and the dips of a crank that is driven."""
+    found = np.zeros(len(speeds), dtype=bool)
+    for run in np.split(np.arange(len(speeds)), np.flatnonzero(np.diff(speeds) >= 0) + 1):
+        if len(run) > 2 and speeds[run[-1]] < (1 - LEAST_SLOWING) * speeds[run[0]]:
+            found[run[int(run[0] > 0) : len(run) - int(run[-1] < len(speeds) - 1)]] = True
+    turning = speeds > SLOWEST
+    if turning.sum() > 3 and (found & turning).sum() < LEAST_SHARE * turning.sum():
+        raise FesgenError(
+            "The log has no stimulation, but for most of it the crank does not slow down, so something drives it. If "
+            "that is a motor, name its torque with --column motor_torque=HEADER. If it is stimulation, name each "
+            "channel's column. If a coast-down is part of the log, cut the rest off."
+        )
+    return found
 
 
 def check_counts(counts: np.ndarray, per_turn: int) -> None:
@@ -89,13 +101,6 @@ def check_counts(counts: np.ndarray, per_turn: int) -> None:
         raise FesgenError(
             f"The counts wrap after about {span + 1:.0f}, but encoder.counts is {per_turn}. Correct that key."
         )
-
-
-def _unwrapped(angle: np.ndarray) -> np.ndarray:
-    """Guided by the median of five neighbours, so that one wild reading adds no turn."""
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(angle, 2, mode="edge"), 5)
-    guide = np.unwrap(np.arctan2(np.median(np.sin(windows), axis=1), np.median(np.cos(windows), axis=1)))
-    return guide + (angle - guide + TURN / 2) % TURN - TURN / 2
 
 
 def _without_spikes(torque: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ import casadi as ca
 
 from fesgen.anatomy import CHANNELS
 from fesgen.library.allocation.patterns import MOST_SHARE, ROWS
+from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.guard import FAULTS, RIG_FAULTS, Guard, every
 from fesgen.library.control.handover import Handover, steady_column
 from fesgen.library.control.laws import TUNED, GainScale, Law, Rise, Tracking, distinct, efforts_of
@@ -27,7 +28,7 @@ class CadenceController(Block):
 
     `pattern` has 120 rows round the crank, and a column for each of `output_channels`. In a ride's model it may be
     left out, and given by `ride.table` instead. Without `motor` and `torque_meter` it has neither. `handover`,
-    `gain_scale` and `learning` are optional too, and come from `controller_parts`.
+    `gain_scale`, `learning` and `excitation` are optional too, and come from `controller_parts`.
     """
 
     output_channels = CHANNELS
@@ -60,6 +61,7 @@ class CadenceController(Block):
         handover: Handover | None = None,
         gain_scale: GainScale | None = None,
         learning: Learning | None = None,
+        excitation: Excitation | None = None,
         **parameters: Expr,
     ) -> None:
         super().__init__(**parameters)
@@ -74,6 +76,7 @@ class CadenceController(Block):
         self.handover = self._handover = handover
         self.gain_scale = self._gain_scale = gain_scale
         self.learning = self._learning = learning
+        self.excitation = self._excitation = excitation
         self.pattern = PeriodicTable(ROWS, columns, doc=doc, values=pattern, min=0, max=most)
         self.channels = dict(channels or {name: PulseWidth() for name in CHANNELS})
         for name, channel in self.channels.items():
@@ -160,6 +163,8 @@ class CadenceController(Block):
             )
             efforts = {name: learning.shaped(effort, shape, most) for name, effort in efforts.items()}
             learning.learn(tracking, advance, self.effort, most, shape, pull)
+        if self._excitation:
+            efforts = self._excitation.varied(efforts, tracking, most)
         return {name: shares[name] * effort for name, effort in efforts.items()}
 
     def _stimulate(self, commands: dict[str, Expr]) -> None:

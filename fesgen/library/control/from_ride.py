@@ -4,6 +4,7 @@ from typing import Any
 
 from fesgen.library.allocation.leg_model import turned_inertia
 from fesgen.library.allocation.patterns import torque_per_effort
+from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.handover import Handover
 from fesgen.library.control.laws import GainScale, HelpBelow, Law, feedback_law
@@ -20,6 +21,7 @@ from fesgen.library.control.turns import WAVES
 from fesgen.library.settings import Settings, Values, channels, from_keys, knows_current, section
 
 MOTOR_OF_MODE = {"cadence": MotorHelp, "power": MotorHold, "assist": MotorPull}
+EXCITATION = "controller.excitation"
 USUAL_SLUGGISHNESS = 0.52  # s2, the standard ride's inertia over its torque at u = 1, for which the gains were tuned
 
 
@@ -39,6 +41,7 @@ def controller_parts(ride: Settings) -> dict[str, Any]:
         "handover": Handover(cadence_rpm=ride["controller.pattern_cadence_rpm"]) if is_dynamic else None,
         "gain_scale": _gain_scale(ride) if scales_gains(ride) else None,
         "learning": _learning(ride) if learns(ride) else None,
+        "excitation": Excitation(depth=ride[EXCITATION]) if ride.numbers[EXCITATION] > 0 else None,
     }
 
 

@@ -23,6 +23,7 @@ from fesgen.library import (
 from fesgen.library.allocation.leg_model import believed_lateness
 from fesgen.library.allocation.limits import BELIEFS
 from fesgen.library.allocation.patterns import OPTIMISED
+from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.laws import TUNED, HelpBelow, Manual, OpenLoop
 from fesgen.library.control.reference import BandReference
 from fesgen.ride.keys.key import Derived, Key, keys_of, same_as, schedule_key
@@ -55,6 +56,7 @@ def controller_keys() -> Iterator[Key]:
     )
     scaled = "scale the law's gains by the believed inertia over the believed strength"
     yield Key("controller.scale_gains", False, "", scaled, type=bool)
+    yield Key.of("controller.excitation", Excitation.depth)
     yield Key.of("controller.observer_bandwidth", CadenceObserver.bandwidth)
     most = Derived("3 with `optimal` or `dynamic` in the cadence mode without a commanded motor, else 1", _max_effort)
     for name, key in keys_of(Reference, "controller").items():

@@ -10,6 +10,7 @@ import numpy as np
 
 from fesgen.compiler.model import default_inputs, internals
 from fesgen.errors import FesgenError, RideError
+from fesgen.library.control.from_ride import EXCITATION
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
 from fesgen.ride.ride import Ride, has_long_default_step, lookup_of
@@ -140,7 +141,7 @@ class Batch:
     def _refuse_other_structures(self, columns: Columns, reasons: list[str]) -> None:
         """A zero may remove equations, as a muscle group without strength leaves the paper's allocation."""
         system, ride = self.system, self.system.ride
-        if not (keys := [key for key in columns if key in system.wiring.numbers.read]):
+        if not (keys := [key for key in columns if key in system.wiring.numbers.read and key != EXCITATION]):
             return
         fits = {tuple(ride[key] == 0 for key in keys): True}
         for rider in (rider for rider, reason in enumerate(reasons) if not reason):

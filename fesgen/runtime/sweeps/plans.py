@@ -1,6 +1,7 @@
 """Which riders a sweep runs: every grid point, with every table row, with every random draw."""
 
 import math
+import re
 import zlib
 from collections.abc import Mapping
 from typing import Any
@@ -8,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from fesgen.errors import RideError
-from fesgen.ride.schema import find_key
+from fesgen.ride.schema import KEYS, USER_PARAMETERS, find_key
 
 MOST_RUNS = 1_000_000
+TABLES = tuple({name.partition(".")[0] + "." for name in (*KEYS, USER_PARAMETERS) if "." in name})
 
 
 def require_size(runs: int) -> None:
@@ -19,11 +21,20 @@ def require_size(runs: int) -> None:
         raise RideError(f"The sweep has {shown} runs, and the limit is {MOST_RUNS:,}. Split it, or vary less.")
 
 
+def is_key(name: str) -> bool:
+    """Whether a table's column is meant as one, so that a misspelt key is refused, and does not go along as a label."""
+    return name in KEYS or name.lower().startswith(TABLES) or bool(re.fullmatch(r"\w+(\.[a-z]\w{2,})+", name))
+
+
 def plan(vary: Mapping[str, Any], table: Mapping[str, Any], samples: int | None, seed: int) -> dict[str, np.ndarray]:
-    """A column per key. The first grid key changes slowest, and the same draws recur at every grid point."""
-    if not vary and not table:
+    """A column per key. The first grid key changes slowest, and the same draws recur at every grid point.
+
+    The table's other columns go along as text.
+    """
+    keys = [*vary, *filter(is_key, table)]
+    if not keys:
         raise RideError("The sweep varies nothing. Give a key's values, a distribution or a table.")
-    for name in (*vary, *table):
+    for name in keys:
         if not find_key(name).is_number:
             raise RideError(
                 f"{name} is not a number, so it cannot be varied within a sweep. Run a sweep for each value."
@@ -42,7 +53,7 @@ def plan(vary: Mapping[str, Any], table: Mapping[str, Any], samples: int | None,
         factors.append({name: _drawn(name, source, sizes[-1], seed) for name, source in random.items()})
     rows = np.unravel_index(np.arange(math.prod(sizes)), sizes)
     return {
-        name: _numbers(name, values)[row]
+        name: (_numbers(name, values) if name in keys else np.array(list(map(str, values)), dtype=object))[row]
         for factor, row in zip(factors, rows, strict=True)
         for name, values in factor.items()
     }

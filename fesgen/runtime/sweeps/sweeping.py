@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from fesgen.errors import FesgenError, RideError, did_you_mean
+from fesgen.library.control.from_ride import EXCITATION
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import KEYS
@@ -49,7 +50,7 @@ class Sweep:
     def csv(self) -> bytes:
         text = io.TextIOWrapper(data := io.BytesIO(), encoding="utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(self.columns)
+        writer.writerow(map(_cell, self.columns))
         for first in range(0, len(self), 4096):
             block = (map(_cell, values[first : first + 4096].tolist()) for values in self._columns.values())
             writer.writerows(zip(*block, strict=True))
@@ -89,7 +90,8 @@ def sweep(
     if client is not None and workers is not None:
         raise FesgenError("A cluster has its own number of workers. Leave workers out.")
     worker_count(workers)
-    columns = plan(vary or {}, {} if table is None else dict(table), samples, ride["simulation.seed"])
+    planned = plan(vary or {}, {} if table is None else dict(table), samples, ride["simulation.seed"])
+    columns = {name: values for name, values in planned.items() if values.dtype != object}
     batch = Batch(_switched_on(ride, columns))
     if (steps := batch.steps(columns).sum()) > MOST_STEPS:
         raise RideError(f"The sweep has {steps:.2g} steps in all, and the limit is {MOST_STEPS:.0e}. Split it.")
@@ -99,12 +101,17 @@ def sweep(
     with np.errstate(all="ignore"):
         notes = (*notes_on(batch.system, ["simulation.seed"], typical), *ramp_notes(ride))
     notes += tuple(followed_lateness_notes(lookup_of(ride, **typical), typical))
-    return replace(run_all(batch, columns, workers, client, progress), notes=notes)
+    if labels := [name for name in planned if name not in columns]:
+        if taken := set(labels) & {"run", "failure", "failure_code", "failure_time_s", *batch.summary_keys}:
+            raise RideError(f"The table's column {min(taken)} has the name of one of the results. Rename it.")
+        notes += (f"These columns are no keys, so they change nothing and go along as text: {', '.join(labels)}.",)
+    return replace(run_all(batch, columns, workers, client, progress, planned), notes=notes)
 
 
 def _switched_on(ride: Ride, columns: Columns) -> Ride:
     """An unset key may leave its equations out, so one that is varied needs some value in the ride."""
     unset = [key for key in columns if key in KEYS and ride[key] is None and key.startswith(SWITCHED)]
+    unset += [EXCITATION] if EXCITATION in columns and not ride[EXCITATION] else []
     return ride.with_values({key: KEYS[key].max for key in unset}) if unset else ride
 
 
@@ -120,13 +127,19 @@ def _refuse_idle_keys(system: System, varied: dict[str, float]) -> None:
 
 
 def run_all(
-    batch: Batch, columns: Columns, workers: int | None, client: Any = None, progress: Progress | None = None
+    batch: Batch,
+    columns: Columns,
+    workers: int | None,
+    client: Any = None,
+    progress: Progress | None = None,
+    shown: Columns | None = None,
 ) -> Sweep:
+    """`shown` are the columns before the results, if there are more of them than the keys."""
     count = len(next(iter(columns.values())))
     summary, times = np.full((len(batch.summary_keys), count), np.nan), np.full(count, np.nan)
     reasons, codes = np.full((2, count), "", dtype=object)
     finished, done = np.zeros(count, dtype=bool), 0
-    results = {"run": np.arange(count), **columns, **dict(zip(batch.summary_keys, summary, strict=True))}
+    results = {"run": np.arange(count), **(shown or columns), **dict(zip(batch.summary_keys, summary, strict=True))}
     results |= {"failure_time_s": times, "failure": reasons, "failure_code": codes}
     try:
         with closing(spread(batch, columns, workers, client)) as shares:  # type: ignore[type-var]

@@ -1,0 +1,125 @@
+"""Drives a ride's model with a log's stimulation, to find out whether it can be trusted."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fesgen.analysis.guard_stops import MOST_STOPS, guard_stops
+from fesgen.analysis.identification.conventions import measured, naming
+from fesgen.analysis.identification.driven import Driven, unknown_torque
+from fesgen.analysis.identification.prediction import HORIZON, Figures, Prediction, predict, verdict
+from fesgen.analysis.identification.readings import eccentricity_notes
+from fesgen.analysis.identification.ridden import ridden
+from fesgen.errors import FesgenError
+from fesgen.ride.keys.devices import ENCODER_KEYS
+from fesgen.ride.reading import as_cycling_ride
+from fesgen.ride.ride import Ride
+from fesgen.runtime.engine import Failure
+from fesgen.runtime.log_text import csv_of
+from fesgen.runtime.notes import ride_notes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """`seen` and `unseen` have the RMS errors of the model and of three baselines, before and after `unseen_from_s`.
+
+    `identify` never fits the unseen part. `stops` are those that the firmware's guard would have made.
+    `replay[column]` has the times and the cadences, in which NaN stands where there is no prediction.
+    """
+
+    ride: Ride
+    seen: Figures
+    unseen: Figures
+    unseen_from_s: float
+    stops: tuple[Failure, ...]
+    notes: tuple[str, ...]
+    _samples: dict[str, np.ndarray] = field(repr=False)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self._samples)
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self._samples[column]
+
+    def csv(self) -> bytes:
+        """The columns as the text of replay.csv."""
+        return csv_of(self._samples)
+
+    def plot(self) -> "Figure":
+        """Predicted against measured cadence, and the errors."""
+        from fesgen.figures.replay import replay_figure
+
+        return replay_figure(self)
+
+
+@threadpool_limits.wrap(limits=1, user_api="blas")
+def replay(
+    log: str | Path,
+    ride: Ride | str | Path,
+    *,
+    horizon: float = HORIZON,
+    columns: Mapping[str, str] | None = None,
+    matrices: Mapping[str, Sequence[str]] | None = None,
+    angle_zero_deg: float | None = None,
+    angle_direction: int | None = None,
+    reverse: Iterable[str] = (),
+    side: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Replay:
+    """Predict a log's cadence from its stimulation, `horizon` seconds at a time. The rest is as in `identify`."""
+    ride = as_cycling_ride(ride, "A replay")
+    if not isinstance(horizon, int | float) or not 0.1 <= horizon <= 60:
+        raise FesgenError(f"The horizon is {horizon!r}. It must be 0.1 to 60 s.")
+    reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}
+    read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)
+    notes, is_stimulated = [*ride_notes(ride, used=ENCODER_KEYS), *read.notes], read.is_stimulated()
+    with naming(log, notes):
+        grid = ridden(read, ride, notes)
+        found = predict(grid, Driven(ride, read, grid, notes), horizon)
+        stops = guard_stops(ride, read.values["time"], read.angle, is_stimulated | ~is_stimulated.any())
+    if not read.is_counted and angle_zero_deg is None and ride["encoder.zero_deg"]:
+        notes.append(
+            "The logged angle was taken as the crank angle itself. If it is the encoder's bare reading, give "
+            f"--angle-zero-deg {ride['encoder.zero_deg']:g}."
+        )
+    if unknown := unknown_torque(ride, grid):
+        notes.append(f"The prediction has a fixed crank and no motor, so it is not this rig's. {unknown}.")
+    notes += [
+        *_notes(ride, bool(is_stimulated.any()), len(stops)),
+        *eccentricity_notes(*found.eccentricity),
+        verdict(found),
+    ]
+    began = read.values["time"][0]
+    return Replay(
+        ride,
+        found.errors(False),
+        found.errors(True),
+        began + found.unseen_from,
+        tuple(stops),
+        tuple(notes),
+        _samples(found, began),
+    )
+
+
+def _notes(ride: Ride, is_stimulated: bool, stops: int) -> Iterator[str]:
+    if not is_stimulated:
+        yield "The log has no stimulation, so the model's legs are relaxed. The guard watched as if it had some."
+    if any(ride[f"rider.voluntary.{side}"] for side in ("right", "left")):
+        yield "The prediction leaves out the rider's voluntary effort."
+    if stops == MOST_STOPS:
+        yield f"The guard was not followed beyond its first {MOST_STOPS} stops."
+
+
+def _samples(found: Prediction, began: float) -> dict[str, np.ndarray]:
+    predicted = {f"{name}_rpm": own for name, own in found.predicted.items()}
+    return {"time_s": began + found.time, "measured_rpm": found.measured, **predicted}

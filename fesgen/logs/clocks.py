@@ -1,0 +1,43 @@
+"""Brings signals that have clocks of their own onto one."""
+
+import numpy as np
+
+from fesgen.errors import FesgenError
+from fesgen.logs.header import LOADS, Column, Header
+from fesgen.logs.names import OF_A_PULSE
+from fesgen.logs.table import Signal, quoted, require_rows
+
+SAME_TIME = 1e-6  # s
+
+
+def aligned(header: Header, notes: list[str]) -> tuple[np.ndarray, dict[Column, np.ndarray]]:
+    """As `read_body`. There is a row wherever any signal has a sample, so none is lost."""
+    place, first = header.table.place, header.columns[0]
+    columns = [column for column in header.columns if column.role not in ("time", "channel", "side")]
+    signals = {column: _in_order(place, header.table.signals[column.position - 1]) for column in columns}
+    time = np.unique(np.concatenate([signal.time for signal in signals.values()]))
+    time = time[np.diff(time, append=np.inf) > SAME_TIME]
+    require_rows(place, len(time))
+    if any(len(signal.time) < len(time) for signal in signals.values()):
+        notes.append(
+            "The signals have different clocks. Between its samples, an angle or a pulse was taken to hold, and a "
+            "force or torque to run straight."
+        )
+    values = {column: _at(time, signal, column) for column, signal in signals.items()}
+    return np.arange(1, len(time) + 1), ({first: time} if first.position == 0 else {}) | values
+
+
+def _in_order(place: str, signal: Signal) -> Signal:
+    if not np.isfinite(signal.time).all():
+        raise FesgenError(f"{place}: a time of {quoted(signal.name)} is missing. Remove that sample.")
+    order = np.argsort(signal.time, kind="stable")
+    return Signal(signal.name, signal.time[order], signal.values[order])
+
+
+def _at(time: np.ndarray, signal: Signal, column: Column) -> np.ndarray:
+    """Before its first sample there is no pulse, and no measurement."""
+    if column.role in LOADS:
+        inside = (time >= signal.time[0]) & (time <= signal.time[-1] + SAME_TIME)
+        return np.where(inside, np.interp(time, signal.time, signal.values), np.nan)
+    latest = np.searchsorted(signal.time, time, "right") - 1
+    return np.where(latest >= 0, signal.values[latest], 0 if column.quantity in OF_A_PULSE else np.nan)
