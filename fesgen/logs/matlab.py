@@ -1,9 +1,7 @@
 """MATLAB's .mat files, and other HDF5 files."""
 
 import io
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -68,29 +66,12 @@ def _contents(part: Any, h5py: Any) -> Any:
 
 
 def _stored_bytes(path: Path, file: Any, h5py: Any) -> int:
-    sizes = []
-
-    def add(name: str, link: Any) -> None:
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    size = 0
+    for name, link in links.items():
         part = file[name] if isinstance(link, h5py.HardLink) else None
         if part is None or (isinstance(part, h5py.Dataset) and (part.external or part.is_virtual)):
             raise FesgenError(f"{path}: {name} is a link, which may lead to another file. Save the numbers themselves.")
-        sizes.append(part.nbytes if isinstance(part, h5py.Dataset) else 0)
-
-    file.visititems_links(add)
-    return sum(sizes)
-
-
-def _unpacks_past_limit(data: bytes) -> bool:
-    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
-    start, total = HEADER_BYTES, 0
-    while start + tag.size <= len(data):
-        kind, size = tag.unpack_from(data, start)
-        start += tag.size
-        end, inflater = min(start + size, len(data)), zlib.decompressobj()
-        for at in range(start, end, PIECE):
-            piece = data[at : min(at + PIECE, end)]
-            total += len(inflater.decompress(piece) if kind == COMPRESSED else piece)
-            if total > MOST_BYTES:
-                return True
-        start = end
-    return False
+        size += part.nbytes if isinstance(part, h5py.Dataset) else 0
+    return size

@@ -18,13 +18,14 @@ MOST_BYTES = 100_000_000
 
 def read_runs(path: Path, is_key: Callable[[str], bool]) -> dict[str, np.ndarray]:
     header = _header(path, is_key)
-    names, reader = [cell.strip() for cell in header.cells], NumberReader(header.table, None)
+    names, marks = [cell.strip() for cell in header.cells], set[str]()
     if len(set(filter(None, names))) < sum(map(bool, names)):
-        raise FesgenError(f"{path}, row {header.last_row}: a column's name stands there twice. Rename or remove one.")
+        raise FesgenError(f"{path}, row {header.last_row}: the header must name each key once, and each other column.")
     parts: dict[str, list[np.ndarray]] = {name: [] for name in names if name}
     for rows, batch in batches(header, comments=False):
         cells = list(zip(names, zip(*batch, strict=True), strict=True))
-        reader.learn_mark([(name, column) for name, column in cells if is_key(name)], rows)
+        marks |= {mark for name, column in cells for mark in ".," if is_key(name) and mark in "".join(column)}
+        reader = NumberReader(header.table, _decimal_mark(header, marks))
         for name, column in cells:
             if is_key(name):
                 values = reader.read(name, column, rows)
@@ -35,18 +36,31 @@ def read_runs(path: Path, is_key: Callable[[str], bool]) -> dict[str, np.ndarray
                 parts[name].append(np.array([cell.strip() for cell in column], dtype=object))
             elif filled := [at for at, cell in enumerate(column) if cell.strip()]:
                 raise FesgenError(
-                    f"{path}, row {rows[filled[0]]}: {quoted(column[filled[0]])} has no name above it. Name the column."
+                    f"{path}, row {rows[filled[0]]}: {quoted(column[filled[0]])} has no key above it. Name the column."
                 )
     if not any(parts.values()):
         raise FesgenError(f"{path} needs a header that names each key once, and then a row per run.")
     return {name: np.concatenate(arrays) for name, arrays in parts.items()}
 
 
+def _decimal_mark(header: Header, marks: set[str]) -> str:
+    if len(marks) > 1 or ("," in marks and (header.table.delimiter == "," or len(header.cells) == 1)):
+        raise FesgenError(
+            f"{header.table.place}: a comma in its numbers may mark thousands. Write decimal points, and no commas."
+        )
+    return marks.copy().pop() if marks else "."
+
+
 def _header(path: Path, is_key: Callable[[str], bool]) -> Header:
     """The first of the rows with the most keys, at the delimiter that gives them."""
     tables = text_tables(path, read_limited(path, MOST_BYTES), None)
     found = [Header(table, cells, row, [], ()) for table in tables for row, cells in head_of(table)]
-    best = max(found, key=lambda header: sum(is_key(cell.strip()) for cell in header.cells), default=None)
+
+    def rank(header: Header) -> tuple[int, int]:
+        keys = [cell.strip() for cell in header.cells if is_key(cell.strip())]
+        return sum(key.replace(".", "_").isidentifier() for key in keys), len(keys)
+
+    best = max(found, key=rank, default=None)
     if best is None or not any(is_key(cell.strip()) for cell in best.cells):
         raise FesgenError(
             f"{path} needs a header that names each key once, such as rider.mass, and then a row per run."

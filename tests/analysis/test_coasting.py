@@ -1,5 +1,7 @@
 """The cycle and the encoder's zero, from synthetic coast-downs and motor-driven logs."""
 
+import re
+
 import numpy as np
 import pytest
 from support.coasting import TRUTH, coast_down, logged, motor_driven, simulated
@@ -137,9 +139,11 @@ def test_reversed_logs_are_diagnosed(fit, coast, driven):
 def test_logs_that_are_no_coast_down_are_refused(fit, coast, driven):
     time, angle = coast
     sparse = {header: column[::20] for header, column in logged(*coast).items()}
-    for log in (logged(time, 0 * angle), logged(time[:5000], angle[:5000]), sparse, logged(*driven[:2])):
+    for log in (logged(time, 0 * angle), logged(time[:5000], angle[:5000]), sparse):
         with pytest.raises(FesgenError, match="in which the crank coasts"):
             fit(log)
+    with pytest.raises(FesgenError, match="does not slow down.*motor_torque"):
+        fit(logged(*driven[:2]))
     with pytest.raises(FesgenError, match="freewheel.*motor_torque"):
         fit(logged(*coast), {"cycle.freewheel": True})
 
@@ -151,6 +155,33 @@ def test_wrong_counts_per_turn_are_not_fitted(fit, coast, scale):
 
 
 def test_a_ride_under_power_is_not_fitted_as_a_coast_down(fit):
-    result = fesgen.simulate(fesgen.load("standard").with_values({"simulation.duration": 60}))
+    """Also one whose cadence falls now and then."""
+    changes = [[40 * n, (35, 60)[n % 2]] for n in range(1, 20)]
+    for values in ({"simulation.duration": 60}, {"simulation.duration": 840, "target.changes": changes}):
+        result = fesgen.simulate(fesgen.load("standard").with_values(values))
+        with pytest.raises(FesgenError, match="does not slow down"):
+            fit(logged(result["time_s"], result["crank_angle_deg"]))
+
+
+def test_a_crank_that_slows_down_otherwise_than_legs_do_is_refused(fit, coast):
+    time, angle = coast
     with pytest.raises(FesgenError, match="not that of passive legs"):
-        fit(logged(result["time_s"], result["crank_angle_deg"]))
+        fit(logged(time, angle + 8 * np.sin(3 * np.radians(angle))))
+
+
+@pytest.mark.parametrize(
+    ("step", "eccentricity", "said"),
+    [(5, 0, r"jumps by -(4\.9|5)"), (-2, 2, r"jumps by .(1\.[89]|2\.)"), (0, 5, r"off by up to (4\.[89]|5\.)")],
+)
+@pytest.mark.parametrize("place", [0, 25, 200])
+def test_a_sensors_once_per_turn_error_is_named_and_taken_out(fit, coast, step, eccentricity, said, place):
+    time, angle = coast
+    error = step * ((angle - place) % 360 / 360 - 0.5) + eccentricity * np.sin(np.radians(angle - place))
+    found = fit(logged(time, angle + error))
+    assert_found(found, 0)
+    assert re.search(said, " ".join(found.notes))
+
+
+def test_a_sensor_that_is_slower_than_the_log_is_fitted_by_its_own_readings(fit, coast):
+    log = logged(*coast)
+    assert_found(fit(log | {"encoder_count": np.repeat(log["encoder_count"][::4], 4)[: len(log["time_s"])]}), 0)

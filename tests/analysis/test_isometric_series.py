@@ -108,6 +108,8 @@ def test_a_dead_channel_gets_no_timing(identified):
 def test_a_turning_crank_and_a_ramp_are_refused(identified):
     log = series_log(ONE, angles_deg=(0, 90))
     with pytest.raises(FesgenError, match="crank moves under stimulation from row"):
+        identified(log | {"crank_angle_deg": 20 * log["time_s"]})
+    with pytest.raises(FesgenError, match="In a ride, each channel needs a column of its own"):
         identified(log | {"crank_angle_deg": 100 * log["time_s"]})
     with pytest.raises(FesgenError, match="ramps"):
         identified(log | {"pulse_width_us": log["pulse_width_us"] * (log["time_s"] % 1)})

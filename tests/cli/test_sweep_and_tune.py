@@ -50,6 +50,7 @@ def test_huge_counts_are_refused():
     "data",
     [
         b"cycle.load,controller.ks,\n0.5,2,\n\n1.25,3,\n",
+        b"My riders\ncycle.load,controller.ks\n0.5,2\n1.25,3\n",
         b"sep=;\r\ncycle.load;controller.ks\r\n0,5;2\r\n1,25;3\r\n",
         "\ncycle.load\tcontroller.ks\n0.5\t2\n1.25\t3".encode("utf-16"),
     ],
@@ -63,7 +64,11 @@ def test_a_table_is_read_as_spreadsheets_save_it(data):
 @pytest.mark.parametrize(
     ("text", "phrase"),
     [
-        ("My riders\ncycle.load\n1", "row 1: the first row must hold only keys"),
+        ("cycle.lod,Participant\n1,A", "Did you mean cycle.load"),
+        ("cycle.load,ridr.mass\n1,70", "Did you mean rider.mass"),
+        ("cycle.load,rider.mass (kg)\n1,70", "Did you mean rider.mass"),
+        ("cycle.load,failure\n1,A", "name of one of the results"),
+        ("cycle.load\n1,000", "thousands"),
         ("cycle.load\n1\nn/a", "row 3, cycle.load"),
         ("cycle.load,\n1,5", "no key above"),
         ("cycle.load;controller.ks\n0,5;1.000", "thousands"),
@@ -74,6 +79,14 @@ def test_a_table_is_read_as_spreadsheets_save_it(data):
 def test_a_doubtful_table_is_refused(text, phrase):
     Path("t.csv").write_text(text)
     run("sweep", "--table", "t.csv").refused(phrase)
+
+
+def test_a_tables_other_columns_go_along_as_text():
+    Path("t.csv").write_text('Participant;cycle.load;No.;=note\n007;0,5;1,5;"=1+1"\n#2;1,25;;a,b\n')
+    done = run("sweep", *SHORT, "--table", "t.csv", "--vary", "controller.ks=1,2").succeeded()
+    found = [(row["Participant"], row["cycle.load"], row["No."], row["'=note"]) for row in rows()]
+    assert found == [("007", "0.5", "1,5", "'=1+1"), ("#2", "1.25", "", "a,b")] * 2
+    assert "go along as text: Participant, No., =note" in done.stderr
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -80,7 +80,7 @@ def test_matlab_files_that_are_no_table(tmp_path, variables, message):
 @pytest.mark.parametrize(
     ("name", "data", "message"),
     [
-        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512), "v7.3.*'-v7'"),
+        ("a.mat", b"MATLAB 7.3 MAT-file".ljust(512), "not a readable .mat.*'-v7'"),
         ("a.mat", b"MATLAB 5.0 MAT-file", "not a readable .mat"),
         ("a.xlsx", b"PK\3\4 cut short", "not a readable xlsx"),
         ("a.xls", b"\xd0\xcf\x11\xe0", "old or encrypted"),

@@ -117,7 +117,6 @@ def test_the_decimal_option_settles_a_doubt(read, decimal, value):
         ("angle_deg,t_s\n1,2\n1,2\n1,1\n", {}, "row 4, column 't_s': the time goes back"),
         ("angle_rad;t_s\n1,234;0\n", {}, "row 2.*--decimal"),
         ("angle_rad;t_s\n1,5;0\n1.234;1\n", {}, "row 3.*decimal mark"),
-        ("angle_deg,R Quad PW us,L Ham PW us\n0,1,0\n0,1,1\n", {}, "row 3.*on at once"),
         ("angle_deg,Quad PW us\n0,1\n", {}, "--side"),
         (HEADER + "R Quad,90,250,1,5\n", {}, "row 2: there are 5 cells"),
         (HEADER + 'R Quad,90,250,"1\n' + ROWS, {}, "row 2: a quotation mark"),
@@ -133,7 +132,7 @@ def test_the_decimal_option_settles_a_doubt(read, decimal, value):
         (HEADER + ROWS, {"encoding": "ascii"}, "row 1.*not ascii"),
         (HEADER + ROWS, {"encoding": "klingon"}, "no encoding"),
         (HEADER + ROWS, {"sheet": "a"}, "no sheets"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "--encoding"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", {}, "is a binary file"),
     ],
 )
 def test_doubt_is_an_error(read, text, options, message):
@@ -141,12 +140,21 @@ def test_doubt_is_an_error(read, text, options, message):
         read(text, **options)
 
 
+def test_channels_that_are_on_at_once_keep_their_own_columns(read):
+    log = read("angle_deg,R Quad PW us,L Ham PW us\n0,1,\n0,2,3\n")
+    assert {name: own["pulse_width"].tolist() for name, own in log.pulses.items()} == {
+        "right_quadriceps": [1, 2],
+        "left_hamstrings": [0, 3],
+    }
+    assert "channel" not in log.values and "row 3" in log.overlap
+
+
 def test_limits(read, tmp_path):
-    with pytest.raises(FesgenError, match="limit of 2,000,000 rows"):
+    with pytest.raises(FesgenError, match="limit of 4,000,000 rows"):
         read("angle_deg\n" + "1\n" * MOST_ROWS)
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(MOST_BYTES + 1)
-    with pytest.raises(FesgenError, match="limit of 150 MB"):
+    with pytest.raises(FesgenError, match="limit of 500 MB"):
         read_log(tmp_path / "big.csv")
 
 

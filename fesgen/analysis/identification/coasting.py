@@ -4,6 +4,10 @@ The model's acceleration along the measured motion is integrated twice and compa
 pieces with a free start. So the angle's noise is never differentiated twice.
 """
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import casadi as ca
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -42,8 +46,12 @@ UNKNOWNS = {
 }
 
 
+Sawtooth = Callable[[np.ndarray], Any]  # what was taken out for a step in the sensor's reading, at these times
+
+
 class _Fit:
-    def __init__(self, ride: Ride, pieces: list[Piece]) -> None:
+    def __init__(self, ride: Ride, pieces: list[Piece], sawtooth: Sawtooth) -> None:
+        self._sawtooth = sawtooth
         motion, unknowns = ca.SX.sym("motion", 3), ca.SX.sym("unknowns", len(UNKNOWNS))
         cycle = {key: unknowns[index] for index, key in enumerate(UNKNOWNS) if key != ZERO}
         acceleration = compiled_rider(ride).acceleration(motion[0] + unknowns[0] * DEG, motion[1], motion[2], cycle)
@@ -57,10 +65,11 @@ class _Fit:
             block[:, 0] -= piece.straightened(piece.angle)
         errors = np.concatenate(blocks)
         waves = [
-            piece.straightened(np.column_stack([np.sin(piece.angle), np.cos(piece.angle)])) for piece in self.pieces
+            piece.straightened(np.column_stack([np.sin(piece.angle), np.cos(piece.angle), self._sawtooth(piece.time)]))
+            for piece in self.pieces
         ]
         shares = np.linalg.lstsq(np.concatenate(waves), errors)[0]
-        self.eccentricity = -shares[:, 0]
+        self.eccentricity = -shares[:2, 0]
         return errors - np.concatenate(waves) @ shares
 
     def solve(self, values: np.ndarray, free: np.ndarray, rounds: int = 25) -> tuple[float, np.ndarray]:
@@ -96,7 +105,8 @@ def fit_coasting(
     """`zero_deg` is the encoder's zero with which the angle was read."""
     news = is_news(time, angle := unwrapped(angle))
     time, torque = time[news], None if torque is None else torque[news]
-    angle = without_step(time, angle[news], found.notes)
+    reading, angle = angle[news], without_step(time, angle[news], found.notes)
+    sawtooth = partial(np.interp, xp=time, fp=reading - angle)
     pieces = cut_pieces(time, angle, torque)
     if torque is None and ride["cycle.freewheel"]:
         raise FesgenError(f"With cycle.freewheel, the cranks do not coast with the flywheel. {MOTOR_COLUMN}")
@@ -106,10 +116,12 @@ def fit_coasting(
             f"crank coasts or a measured motor drives it. Check the units of time and angle. {MOTOR_COLUMN}"
         )
     assumed = np.array([0 if key == ZERO else ride[key] for key in UNKNOWNS], dtype=float)
-    fit, values = _best_fit(ride, pieces, assumed)
+    fit, values = _best_fit(ride, pieces, assumed, sawtooth)
     if np.hypot(*(eccentricity := fit.eccentricity)) > LEAST_ECCENTRICITY:
         # Taken out of the readings themselves, since it has a second harmonic that would pass for the legs'.
-        fit, values = _best_fit(ride, cut_pieces(time, centred(angle, *eccentricity), torque) or pieces, assumed)
+        fit, values = _best_fit(
+            ride, cut_pieces(time, centred(angle, *eccentricity), torque) or pieces, assumed, sawtooth
+        )
         found.notes += eccentricity_notes(*eccentricity)
     _check(fit, values, torque is not None)
     values, spreads, free = _give_up_doubtful(fit, values, assumed, found)
@@ -121,9 +133,9 @@ def fit_coasting(
     found.panels += _panels(fit, values)
 
 
-def _best_fit(ride: Ride, pieces: list[Piece], assumed: np.ndarray) -> tuple[_Fit, np.ndarray]:
+def _best_fit(ride: Ride, pieces: list[Piece], assumed: np.ndarray, sawtooth: Sawtooth) -> tuple[_Fit, np.ndarray]:
     """The zero has false minima, so a few pieces are first fitted from starts all round the crank."""
-    fit, free = _Fit(ride, pieces[:: len(pieces) // 6 + 1]), np.ones(len(UNKNOWNS), dtype=bool)
+    fit, free = _Fit(ride, pieces[:: len(pieces) // 6 + 1], sawtooth), np.ones(len(UNKNOWNS), dtype=bool)
     # Two legs repeat every half turn, so the data cannot tell a zero from its opposite.
     period = 360 / ride["rider.legs"]
     starts = (np.array([shift, max(assumed[1], 0.5), *assumed[2:]]) for shift in np.arange(0, period, 30))

@@ -79,6 +79,8 @@ def identify(
     read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)
     values, found = read.values, Findings(notes=read.notes)
     with naming(log, read.notes):
+        if read.is_counted and read.log.overlap:  # wrong counts would hide that the crank turns
+            check_counts(values["encoder_count"], ride["encoder.counts"])
         if read.is_ridden():
             _pedalling(ride, read, found)
         elif read.is_stimulated().any():

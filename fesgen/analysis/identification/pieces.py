@@ -80,7 +80,7 @@ def _is_coasting(speeds: np.ndarray) -> np.ndarray:
         if len(run) > 2 and speeds[run[-1]] < (1 - LEAST_SLOWING) * speeds[run[0]]:
             found[run[int(run[0] > 0) : len(run) - int(run[-1] < len(speeds) - 1)]] = True
     turning = speeds > SLOWEST
-    if turning.sum() > 3 and (found & turning).sum() < LEAST_SHARE * turning.sum():
+    if turning.sum() > 5 and (found & turning).sum() < LEAST_SHARE * turning.sum():
         raise FesgenError(
             "The log has no stimulation, but for most of it the crank does not slow down, so something drives it. If "
             "that is a motor, name its torque with --column motor_torque=HEADER. If it is stimulation, name each "

@@ -54,20 +54,27 @@ def without_step(time: np.ndarray, angle: np.ndarray, notes: list[str]) -> np.nd
     step, scatter = usual[place], robust_sigma(by_turn[:, place] - np.median(by_turn[:, place]))
     if abs(step - usual[place - 180]) < max(LEAST_STEP, 5 * scatter / np.sqrt(len(by_turn)), abs(step) / 2):
         return angle
-    steps = np.zeros(len(angle))
     passing, offset = np.divmod(degrees - place + 180, 360)
     near = np.flatnonzero(abs(offset - 180) <= 2 * reach)
-    for own in np.split(near, np.flatnonzero(np.diff(passing[near])) + 1):
-        if (sizes := excess[own] / step).max() > 0.3:
-            steps[own[sizes.argmax()] + 1] = step
-    if np.count_nonzero(steps) < 0.8 * len(by_turn):
+    passes = np.split(near, np.flatnonzero(np.diff(passing[near])) + 1)
+    firsts = [own[sizes.argmax()] + 1 for own in passes if (sizes := excess[own] / step).max() > 0.3]
+    if len(firsts) < 0.8 * len(by_turn):
         return angle
-    corrected = (angle - np.cumsum(steps)) * TURN / (TURN - step)
+    step = np.median([_step_before(first, time, angle) for first in firsts])
+    corrected = (angle - step * np.searchsorted(firsts, np.arange(len(angle)), "right")) * TURN / (TURN - step)
     notes.append(
         f"The angle sensor jumps by {step / DEG:+.1f}° once in each turn, as an analogue one does where it wraps. "
         "That was taken out. A controller that reads this sensor will see it."
     )
     return corrected + np.mean(angle - corrected)
+
+
+def _step_before(first: int, time: np.ndarray, angle: np.ndarray) -> float:
+    """Between two pieces of one cubic."""
+    reach = max(first - np.searchsorted(time, time[first] - 0.12), 4)
+    near = np.arange(max(first - reach, 0), min(first + reach, len(time)))
+    terms = np.column_stack([near >= first, np.vander(time[near] - time[first], 4)])
+    return np.linalg.lstsq(terms, angle[near] - angle[first])[0][0]
 
 
 def centred(reading: np.ndarray, sine: float, cosine: float) -> np.ndarray:
