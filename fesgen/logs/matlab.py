@@ -1,7 +1,9 @@
 """MATLAB's .mat files, and other HDF5 files."""
 
 import io
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -75,3 +77,19 @@ def _stored_bytes(path: Path, file: Any, h5py: Any) -> int:
             raise FesgenError(f"{path}: {name} is a link, which may lead to another file. Save the numbers themselves.")
         size += part.nbytes if isinstance(part, h5py.Dataset) else 0
     return size
+
+
+def _unpacks_past_limit(data: bytes) -> bool:
+    tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
+    start, total = HEADER_BYTES, 0
+    while start + tag.size <= len(data):
+        kind, size = tag.unpack_from(data, start)
+        start += tag.size
+        end, inflater = min(start + size, len(data)), zlib.decompressobj()
+        for at in range(start, end, PIECE):
+            piece = data[at : min(at + PIECE, end)]
+            total += len(inflater.decompress(piece) if kind == COMPRESSED else piece)
+            if total > MOST_BYTES:
+                return True
+        start = end
+    return False
