@@ -34,7 +34,7 @@ class Plant(RiderOnRig):
     # Inputs and variables are wired to the controller's outputs and inputs of the same name.
     reference_cadence_rpm = Input(unit="rpm", doc="the cadence that the controller follows")
     stored_error_deg = Input(unit="deg", doc="the controller's position error")
-    faults = Input(unit="bits", doc="the controller's")
+    faults = Input(unit="bits", doc="the controller's fault bits")
     enable = Variable(unit="bool", doc="true throughout a simulated ride")
     encoder_count = Output(unit="1", doc="the encoder's reading")
     muscle_torque_nm = Output(unit="N.m", doc="the stimulated muscles' torque on the crank, forward")

@@ -59,7 +59,7 @@ def _structs(paths: Iterable[str]) -> set[str]:
 
 
 def input_fields(block: Sampled, real: str) -> list[Field]:
-    clock = Field("time_us", "uint32_t", "us: a clock that never stops; it may wrap and start anywhere")
+    clock = Field("time_us", "uint32_t", "us: a free-running clock, which may wrap and may start at any value")
     return [
         clock if name == ELAPSED else Field(name, "bool" if item.unit == "bool" else real, note_of(item))
         for name, item in block.inputs.items()

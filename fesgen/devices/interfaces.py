@@ -10,11 +10,14 @@ from fesgen.errors import FesgenError
 
 
 class DeviceError(FesgenError):
-    """A device that is missing, silent or reports an error. It ends the ride."""
+    """The error for a device that is missing, silent or reports a fault. It ends the ride."""
 
 
 def now() -> float:
-    """Seconds, on a fine clock that goes on while the computer sleeps."""
+    """The time in seconds, on a high-resolution clock that keeps running while the computer sleeps.
+
+    The `expires` times that devices are given are on this clock.
+    """
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
     if sys.platform == "darwin":
@@ -24,7 +27,7 @@ def now() -> float:
 
 @dataclass(frozen=True)
 class Electrodes:
-    """One channel, and the stimulator's output that it is wired to."""
+    """One stimulation channel: the stimulator's output that it is wired to, and the settings of its pulses."""
 
     channel: str
     output: int  # from 1, as printed on the device
@@ -34,6 +37,12 @@ class Electrodes:
 
 
 class Stimulator(ABC):
+    """The base class of a live ride's stimulator.
+
+    A subclass defines `start`, `send` and `stop`, and may define `check`. To vary the current, it also sets
+    `current_step_ma` and defines `send_currents`. No call may block for long.
+    """
+
     current_step_ma: float | None = None  # set it, and define send_currents, if the current can be varied
 
     def check(self, electrodes: Sequence[Electrodes]) -> Sequence[str]:
@@ -61,6 +70,11 @@ class Stimulator(ABC):
 
 
 class CrankSensor(ABC):
+    """The base class of a live ride's crank encoder.
+
+    A subclass defines `read`, and may define `start` and `stop`. No call may block for long.
+    """
+
     def start(self) -> None:  # noqa: B027
         """Begin to measure."""
 
@@ -73,6 +87,11 @@ class CrankSensor(ABC):
 
 
 class TorqueSensor(ABC):
+    """The base class of a live ride's sensor of the legs' torque on the crank.
+
+    A subclass defines `read`, and may define `start` and `stop`. No call may block for long.
+    """
+
     def start(self) -> None:  # noqa: B027
         """Begin to measure."""
 
@@ -86,7 +105,10 @@ class TorqueSensor(ABC):
 
 @dataclass(frozen=True)
 class MotorLimits:
-    """At the crank. The controller keeps to them; set them in the drive too, since the computer can fail."""
+    """The limits on a motor's torque and speed, measured at the crank.
+
+    The controller keeps to them. Set them in the drive too, since the computer can fail.
+    """
 
     torque_nm: float
     brake_torque_nm: float
@@ -95,7 +117,11 @@ class MotorLimits:
 
 
 class Motor(ABC):
-    """A drive in torque control. It must have a watchdog of its own, which takes the torque off."""
+    """The base class of a live ride's motor, a drive in torque control.
+
+    A subclass defines `start`, `send`, `read` and `stop`. The drive must have a watchdog of its own, which takes the
+    torque off when commands stop coming.
+    """
 
     @abstractmethod
     def start(self, limits: MotorLimits) -> None:
@@ -115,7 +141,11 @@ class Motor(ABC):
 
 
 class Remote:
-    """Steers a running ride from another thread."""
+    """A handle with which another thread steers or stops a live ride.
+
+    Pass it to `ride_live`. Set `target_cadence_rpm`, `target_power_w` or `intensity` to steer, read the newest row of
+    the log from `latest`, and call `stop` to end the ride.
+    """
 
     def __init__(self) -> None:
         self.target_cadence_rpm: float | None = None  # a planned change replaces it, unless it is 0

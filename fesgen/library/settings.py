@@ -23,7 +23,10 @@ class DesignValues(Values, Protocol):
 
 
 class Settings(Values, Protocol):
-    """`ride[key]` is a symbol for a number, which stays a run-time value, and the value itself for a choice."""
+    """A ride's keys, as a model sees them while it is built.
+
+    `ride[key]` is a symbol for a number, which stays a run-time value, and the value itself for a choice.
+    """
 
     numbers: Values  # the ride's own numbers, for decisions about structure
 
@@ -42,7 +45,10 @@ def section(ride: Values, prefix: str, *names: str) -> dict[str, Any]:
 
 
 def from_keys(kind: type[Part], ride: Values, prefix: str, **given: Any) -> Part:
-    """A component or block whose parameters are the keys of the same names in that table, but for those given here."""
+    """Build a component or block of the class `kind`, with its parameters taken from the ride.
+
+    Each parameter comes from the key of the same name in the table `prefix`, unless it is given as a keyword.
+    """
     return kind(**section(ride, prefix, *(name for name in parameters_of(kind) if name not in given)), **given)
 
 
@@ -51,7 +57,7 @@ def sides(ride: Values) -> tuple[str, ...]:
 
 
 def channels(ride: Values) -> list[str]:
-    """The channels that have electrodes, in the usual order."""
+    """The names of the ride's channels that have electrodes: the right leg's first, and then the left's."""
     return [name for name in CHANNELS if name in ride["rider.channels"] and side_of(name) in sides(ride)]
 
 

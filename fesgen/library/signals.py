@@ -30,7 +30,7 @@ class SmoothTarget(Component):
 
 
 class Sine(Component):
-    """amplitude * sin(2 pi f t)."""
+    """A sinusoidal signal, `amplitude * sin(2 pi frequency_hz t)`."""
 
     amplitude = Parameter(unit="1", doc="peak value, in the unit of what it drives")
     frequency_hz = Parameter(unit="Hz", min=0, doc="frequency")

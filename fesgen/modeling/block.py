@@ -28,7 +28,11 @@ class Limits:
 
 
 class Block(Node):
-    """Straight-line code on CasADi scalars, traced once. Branch with `casadi.if_else`, never with `if`."""
+    """The base class of controllers and their parts, which are causal and run once a sample.
+
+    Declare inputs, outputs, parameters and memories on the class; the top block defines `step`. The code is traced once
+    on CasADi scalars, so branch on a signal with `casadi.if_else`, never with `if`.
+    """
 
     # In C, the outputs named CHANNEL_NAME share the array NAME, which has a place for each of these.
     output_channels: tuple[str, ...] = ()

@@ -8,7 +8,11 @@ from fesgen.modeling.statements import Statements
 
 
 class Component(Node):
-    """Declare ports, parameters and variables on the class, create parts in `__init__`, and yield equations."""
+    """The base class of a plant's parts, which are described by acausal equations.
+
+    Declare ports, parameters and variables on the class, create parts in `__init__`, and yield statements from
+    `equations`.
+    """
 
     def __init__(self, **parameters: Expr) -> None:
         super().__init__(**parameters)

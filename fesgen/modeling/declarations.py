@@ -50,7 +50,11 @@ class Declaration:
 
 @dataclass(eq=False)
 class Parameter(Declaration):
-    """Constant during a run. Given a number it stays a run-time value; given an expression it follows that."""
+    """A value that is constant during a run.
+
+    Given a number, it stays a run-time value, which can change without compiling again. Given an expression, it follows
+    that expression.
+    """
 
     default: float | None = None
     source: str = field(default="", kw_only=True)  # of the default; without one it is an assumption
@@ -89,13 +93,13 @@ class Output(Variable):
 
 @dataclass(eq=False, kw_only=True)
 class Discrete(Declaration):
-    """Holds its value during a step, and changes only through an `Update`."""
+    """A variable that holds its value during a step, and changes only through an `Update`."""
 
     start: float = 0.0
 
 
 def constant(value: float) -> Expr:
-    """A number that is part of a model's structure, so that the compiler may fold it away."""
+    """Mark a number as part of a model's structure, so that the compiler may fold it away."""
     return ca.SX(value)
 
 

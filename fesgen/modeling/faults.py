@@ -19,7 +19,10 @@ GENERATORS_FAULTS = {
 
 @dataclass(eq=False, kw_only=True)
 class Faults(Output):
-    """The output `faults`. Declare it only to fix the order of the bits, which follow that of `meanings`."""
+    """A controller's output `faults`, which is 0 or the bit of the first fault.
+
+    Declare it only to fix the order of the bits, which follows that of `meanings`.
+    """
 
     unit: str = "bits"
     doc: str = "0, or the bit of the first fault"

@@ -31,14 +31,17 @@ class Port(Node):
 
 
 class Flange(Port):
-    """One end of a shaft."""
+    """A rotational port: one end of a shaft, with the angle `phi` and the torque `tau`."""
 
     phi = Potential(unit="rad", doc="angle")
     tau = Flow(unit="N.m", doc="torque on the component, towards increasing phi")
 
 
 class Frame(Port):
-    """A point and a direction in the plane. All six values are resolved in the world frame."""
+    """A planar port: a point and a direction, with the force and the torque that act there.
+
+    All six values are resolved in the world frame.
+    """
 
     x = Potential(unit="m", doc="position, forward")
     y = Potential(unit="m", doc="position, up")

@@ -28,7 +28,10 @@ class Statement:
 
 @dataclass(eq=False)
 class Eq(Statement):
-    """Both sides are equal at all times. Neither is assigned."""
+    """An equation: `left` equals `right` at all times.
+
+    Neither side is assigned; the compiler decides which variable the equation determines.
+    """
 
     left: Expr
     right: Expr
@@ -36,7 +39,10 @@ class Eq(Statement):
 
 @dataclass(eq=False)
 class Initial(Statement):
-    """`variable` has `value` at time 0. It need not be a state, and may be a derivative: `der(x)`."""
+    """An initial condition: `variable` has `value` at time 0.
+
+    The variable need not be a state, and may be a derivative, `der(x)`.
+    """
 
     variable: Expr
     value: Expr
@@ -44,14 +50,17 @@ class Initial(Statement):
 
 @dataclass(eq=False)
 class Guess(Statement):
-    """Where an iteration for `variable` begins. It chooses between roots, and binds nothing."""
+    """A statement that gives the value from which an iteration for `variable` begins.
+
+    It chooses between roots, and constrains nothing.
+    """
 
     variable: Expr
     value: Expr
 
 
 class PreferStates(Statement):
-    """Keep these variables, or derivatives, as states if index reduction has a choice."""
+    """A statement that keeps the given variables, or derivatives, as states if index reduction has a choice."""
 
     def __init__(self, *variables: Expr) -> None:
         self.variables = variables
@@ -60,7 +69,10 @@ class PreferStates(Statement):
 
 @dataclass(eq=False)
 class Update(Statement):
-    """At the start of every step, `variable` jumps to `value`. All updates read the values from before any."""
+    """A statement that sets `variable` to `value` at the start of every step.
+
+    All updates read the values from before any of them.
+    """
 
     variable: Expr
     value: Expr
@@ -68,7 +80,10 @@ class Update(Statement):
 
 @dataclass(eq=False)
 class Assert(Statement):
-    """The run stops with `message` when `condition` is false. `code` is a word for programs to tell causes by."""
+    """A statement that stops the run with `message` when `condition` is false.
+
+    `code` is a word by which programs can tell the causes apart.
+    """
 
     condition: Expr
     message: str
@@ -84,7 +99,10 @@ class Angle:
 
 
 class ClosedForm(Statement):
-    """Pairs of variable and value that solve a nonlinear loop. It adds no equation: it is an offer."""
+    """A statement that offers the compiler an explicit solution of a nonlinear loop.
+
+    Each argument is a pair of a variable and its value. It adds no equation, so the loop's own are still needed.
+    """
 
     def __init__(self, *solutions: tuple[Expr, Expr]) -> None:
         self.solutions = solutions
@@ -119,7 +137,9 @@ def der(expression: Expr) -> Expr:
 
 
 def delay(expression: Expr, duration: Expr, longest: Expr = None) -> Expr:
-    """The value `duration` seconds ago, rounded to whole steps and at least one; 0 before the run began.
+    """The value of `expression` as it was `duration` seconds ago, or 0 before the run began.
+
+    The duration is rounded to whole steps, and is at least one.
 
     A duration that changes during the run needs `longest`, at which it is capped.
     """

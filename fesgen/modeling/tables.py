@@ -64,7 +64,7 @@ class Table(Node):
 
 
 class PeriodicTable(Node):
-    """Run-time values at evenly spaced points of one period, interpolated linearly.
+    """A controller's table of run-time values at evenly spaced points of one period, interpolated linearly.
 
     `values` has a row for each point and a column for each name. A ride's model may give them by `ride.table` instead.
     """

@@ -53,41 +53,41 @@ enum {
 #define FES_PATTERN_COLUMNS 8
 
 typedef struct {
-    float phase_lead; /* s: the pattern is advanced by cadence times this; 0 to 1 s */
+    float phase_lead; /* s: time by which the stimulation pattern is advanced, to offset the muscles' delay; 0 to 1 s */
     struct {
         float counts; /* counts per turn of the crank; 16 to 4194304 */
         float zero_deg; /* deg: crank angle at a reading of 0; -360 to 360 deg */
         float direction; /* 1 if the count rises when pedalling forward, else -1; -1 to 1 */
     } encoder;
     struct {
-        float bandwidth; /* rad/s: of the observer: higher follows sooner, and passes more noise; 1 to 1000 rad/s */
+        float bandwidth; /* rad/s: bandwidth of the cadence observer; higher responds faster but passes more noise; 1 to 1000 rad/s */
     } observer;
     struct {
-        float ramp_rpm_per_s; /* rpm/s: fastest change of the cadence that is followed; at least 0.01 rpm/s */
+        float ramp_rpm_per_s; /* rpm/s: fastest change of the reference cadence, which ramps towards the target; at least 0.01 rpm/s */
         float soft_start; /* s: time in which the limit on the effort u rises from 0 to 1; at least 0.01 s */
-        float max_effort; /* the limit on u; above 1, channels reach full one by one; 0 to 10 */
-        float max_position_error_deg; /* deg: lag or lead beyond this is forgotten; 0 to 3600 deg */
-        float breakaway_rate; /* 1/s: growth of the extra effort for a crank that stands; 0 to 10 1/s */
+        float max_effort; /* upper limit on the effort u; above 1, the channels saturate one by one; 0 to 10 */
+        float max_position_error_deg; /* deg: cap on the position error: the crank's lag or lead relative to the reference; 0 to 3600 deg */
+        float breakaway_rate; /* 1/s: growth rate of the extra effort that starts a stationary crank; 0 to 10 1/s */
     } reference;
     struct {
-        float max_cadence_rpm; /* rpm: faster than this, either way, is over-speed; 10 to 300 rpm */
-        float max_interval; /* s: the longest time between two steps; 1e-06 to 0.5 s */
-        float max_hold; /* s: the longest that a turning crank's reading may stay the same; 0 to 2 s */
-        float jump_deg; /* deg: allowed in a step, beyond twice the greatest cadence; 0 to 90 deg */
-        float frozen_deg; /* deg: travel that a turning crank's encoder may miss; 1 to 360 deg */
-        float back_pedal_deg; /* deg: the furthest that the crank may go back; 1 to 720 deg */
-        float response_time; /* s: stimulation after which a starting crank must at least creep forward; 0.1 to 30 s */
-        float start_time; /* s: stimulation without progress, in the first half turn; 0.1 to 30 s */
-        float stall_time; /* s: stimulation that may gain less than 20 degrees; 0.1 to 30 s */
-        float exhausted_time; /* s: full effort that falls short and does not gain; 0.1 to 86400 s */
-        float exhausted_share; /* a cadence below this share of the target falls short; 0 to 1 */
+        float max_cadence_rpm; /* rpm: cadence, in either direction, above which an over-speed fault is raised; 10 to 300 rpm */
+        float max_interval; /* s: longest time allowed between two controller steps; 1e-06 to 0.5 s */
+        float max_hold; /* s: longest time that the encoder's reading may stay the same while the crank turns; 0 to 2 s */
+        float jump_deg; /* deg: encoder jump allowed in one step, beyond the travel at twice max_cadence_rpm; 0 to 90 deg */
+        float frozen_deg; /* deg: crank travel that the encoder may miss before it counts as frozen; 1 to 360 deg */
+        float back_pedal_deg; /* deg: furthest that the crank may turn backwards before a fault; 1 to 720 deg */
+        float response_time; /* s: stimulation time after which a starting crank must at least creep forward; 0.1 to 30 s */
+        float start_time; /* s: longest stimulation without progress during the first half turn; 0.1 to 30 s */
+        float stall_time; /* s: longest stimulation in which the crank may advance less than 20 degrees; 0.1 to 30 s */
+        float exhausted_time; /* s: longest time at full effort with a cadence that is too low and not rising; 0.1 to 86400 s */
+        float exhausted_share; /* share of the target below which the cadence counts as too low at full effort; 0 to 1 */
     } guard;
     struct {
-        float alpha1; /* 1/s: weight of the position error in e2; at least 0 1/s */
-        float alpha2; /* 1/s: weight of e2 in the integral; at least 0 1/s */
-        float ks; /* s/rad: the gain on e2 is ks + 1; at least -1 s/rad */
-        float beta; /* 1/s: gain on the sign of e2; at least 0 1/s */
-        float nu0; /* u at the first sample; a finite number */
+        float alpha1; /* 1/s: weight of the position error in e2 = cadence error + alpha1 * position error; at least 0 1/s */
+        float alpha2; /* 1/s: weight of the combined error e2 in the integral term; at least 0 1/s */
+        float ks; /* s/rad: feedback gain; the combined error e2 is multiplied by ks + 1; at least -1 s/rad */
+        float beta; /* 1/s: gain on the integrated sign of the combined error e2; at least 0 1/s */
+        float nu0; /* the effort u at the first sample; a finite number */
     } law;
     struct {
         float threshold_us; /* us: believed pulse width at which force begins; 0 to 2000 us */
@@ -152,7 +152,7 @@ typedef struct {
 } fes_params;
 
 typedef struct {
-    uint32_t time_us; /* us: a clock that never stops; it may wrap and start anywhere */
+    uint32_t time_us; /* us: a free-running clock, which may wrap and may start at any value */
     float encoder_count; /* the encoder's reading, from 0 to encoder.counts - 1; it wraps once per turn */
     float target_cadence_rpm; /* rpm: the cadence to hold; 0 pauses the stimulation */
     bool enable; /* false switches every channel off until the next init */
@@ -161,60 +161,60 @@ typedef struct {
 typedef struct {
     uint32_t faults; /* 0, or the bit of the first fault */
     float estimated_cadence_rpm; /* rpm: the observer's cadence, positive when pedalling forward */
-    float reference_cadence_rpm; /* rpm: the target after its ramp */
-    float stored_error_deg; /* deg: how far the crank is behind the reference, up to the cap */
-    float effort; /* u, from 0 to max_effort; the largest, if each channel has its own */
-    uint16_t pulse_width_us[FES_CHANNELS]; /* us: width of one phase; 0 is no pulse */
-    float command[FES_CHANNELS]; /* what the pulse width is believed to recruit, 0 to 1 */
+    float reference_cadence_rpm; /* rpm: the reference: the target cadence after ramping */
+    float stored_error_deg; /* deg: crank's lag behind the reference, capped at max_position_error_deg */
+    float effort; /* the effort u, from 0 to max_effort; the largest, if each channel has its own */
+    uint16_t pulse_width_us[FES_CHANNELS]; /* us: width of one phase of a pulse; 0 is no pulse */
+    float command[FES_CHANNELS]; /* share of the muscle that the pulse is believed to recruit, 0 to 1 */
 } fes_output;
 
 /* Private, and shown only so that you can allocate it. Its fields may change between versions. */
 typedef struct {
     struct {
-        float last_count; /* the reading before */
-        float has_read; /* 0 until the first reading */
+        float last_count; /* the encoder's previous reading */
+        float has_read; /* 0 until the encoder's first reading, then 1 */
     } encoder;
     struct {
         float cadence; /* rad/s: estimated cadence */
-        float lead; /* rad: estimated less measured angle */
+        float lead; /* rad: estimated minus measured crank angle */
     } observer;
     struct {
-        float age; /* s: time since the start, counted only until listening ends */
-        float cadence; /* rad/s: the cadence that is followed */
-        float position_error; /* rad: reference less measured angle */
-        float most_effort; /* the limit on the effort */
-        float breakaway; /* the extra effort for a crank that stands */
+        float age; /* s: time since the start, counted through the first 0.2 s, which have no stimulation */
+        float cadence; /* rad/s: the reference: the target cadence after ramping */
+        float position_error; /* rad: reference minus measured crank angle */
+        float most_effort; /* the current limit on the effort, which rises during the soft start */
+        float breakaway; /* the extra effort that starts a stationary crank */
     } reference;
     struct {
         float age; /* s: time since the start, counted until the cadence is known */
-        float unchanged; /* s: time since the reading changed */
-        float gap; /* s: time between the last two changes of the reading */
-        float pace; /* rad/s: averaged cadence */
+        float unchanged; /* s: time since the encoder's reading changed */
+        float gap; /* s: time between the last two changes of the encoder's reading */
+        float pace; /* rad/s: cadence, averaged over about 0.1 s */
         float sure_pace; /* rad/s: the lesser of the cadence and its average, unsigned */
-        float last_pace; /* rad/s: the crank's speed when the encoder last showed life */
-        float waited; /* s: time since the encoder last showed life */
-        float seen; /* rad: angle that the encoder has shown since it last showed life */
-        float lost; /* rad: angle behind the furthest that was reached */
-        float gained; /* rad: angle since the last mark of progress; the marks are 10 degrees apart */
-        float since_mark; /* s: time under stimulation since the last mark of progress */
-        float stuck; /* s: time under stimulation since the last mark of progress but one */
-        float resting; /* s: time since the pause began */
-        float was_free; /* whether the crank has coasted in this pause */
-        float travelled; /* rad: angle since the start, counted up to half a turn */
+        float last_pace; /* rad/s: the crank's speed when the encoder last showed real movement */
+        float waited; /* s: time since the encoder last showed real movement */
+        float seen; /* rad: net angle that the encoder has reported since it last showed real movement */
+        float lost; /* rad: how far the crank is behind the furthest angle that it has reached */
+        float gained; /* rad: crank travel since the last progress mark; the marks are 10 degrees apart */
+        float since_mark; /* s: time under stimulation since the crank last advanced by 10 degrees */
+        float stuck; /* s: time under stimulation since the second-last 10-degree progress mark */
+        float resting; /* s: time since the current pause began, counted up to 1 s */
+        float was_free; /* 1 if the crank has coasted forward during the current pause */
+        float travelled; /* rad: crank travel since the start, counted up to half a turn */
         float starting; /* s: time under stimulation in the first half turn */
         float mean_cadence; /* rad/s: cadence, averaged over about a second */
         float mean_effort; /* effort, averaged over about a second */
-        float to_beat; /* rad/s: the averaged cadence when the rider fell short or last gained */
-        float failing; /* s: time spent falling short, less the time spent keeping up */
-        float stimulated; /* whether any channel was on after the step before */
+        float to_beat; /* rad/s: averaged cadence that the rider must exceed to restart the exhaustion timer */
+        float failing; /* s: exhaustion timer: time too slow at full effort, less the time keeping up */
+        float stimulated; /* 1 if any channel was on after the previous step */
     } guard;
     struct {
-        float nu; /* the integral term */
-        float e2_start; /* rad/s: e2 at the first sample */
-        float running; /* 0 until the first sample */
+        float nu; /* the integral term of the RISE law */
+        float e2_start; /* rad/s: the combined error e2 at the first sample */
+        float running; /* 0 before the first sample and in a pause, else 1 */
     } law;
     struct {
-        float age; /* s: time since the reading changed */
+        float age; /* s: time since the encoder's reading changed */
     } readings;
     struct {
         float fault; /* the bit of the first fault */

@@ -49,7 +49,11 @@ class _Odometer:
 
 
 def calibrate(ride: Ride | str | Path, ask: Callable[[str], object], *, sensor: setup.GivenSensor = None) -> Ride:
-    """The ride with its encoder's zero and direction. `ask` shows an instruction, and returns once it is done."""
+    """Measure the crank encoder's zero and direction, and return the ride with both set.
+
+    A person turns the crank by hand. `ask` must show an instruction, and return once it has been carried out. The ride
+    must set `encoder.counts`. Implausible readings raise `DeviceError`.
+    """
     ride, stimulator = as_cycling_ride(ride, "The calibration"), None
     setup.require_written(ride, ["encoder.counts"])
     counts, readings = ride["encoder.counts"], []

@@ -57,10 +57,12 @@ def ride_live(
     motor: Motor | None = None,
     torque_sensor: TorqueSensor | None = None,
 ) -> Result:
-    """Ride for `simulation.duration`, writing the log into the folder. Anything but an emulator needs `arm=True`.
+    """Run a ride in real time on a stimulator or an emulator, and return its `Result`.
 
-    `confirm` is shown the electrodes and the notes once the stimulator has answered, and may still say no.
-    A rehearsal emulates the motor and the torque sensor too, and takes no real motor.
+    It lasts for `simulation.duration` and writes its log into `folder`. Anything but an emulator needs `arm=True`.
+
+    `confirm` is shown the electrodes and the notes once the stimulator has answered, and may still say no. A rehearsal
+    emulates the motor and the torque sensor too, and takes no real motor.
     """
     ride, folder, remote = as_cycling_ride(ride, "A live ride"), Path(folder), remote or Remote()
     _check_request(ride, folder, device)

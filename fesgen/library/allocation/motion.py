@@ -11,7 +11,9 @@ from fesgen.errors import ModelError
 
 @dataclass(frozen=True, eq=False)
 class MotionModel:
-    """`rhs(x, u)` is the derivative of the states. It and `function` accept CasADi symbols.
+    """A rider on a cycle as a differential equation from stimulation to motion, for your own solver.
+
+    `rhs(x, u)` is the derivative of the states. It and `function` accept CasADi symbols.
 
     x begins with the crank angle in rad and the cadence in rad/s. u has each channel's command from 0 to 1, as it
     reaches the muscle, and then a forward torque on the crank in N m. A command must be sent `delays[channel]` earlier.

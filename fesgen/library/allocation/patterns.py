@@ -22,9 +22,11 @@ MOST_SHARE = 10.0  # of a dynamic pattern, whose bursts may be shorter and highe
 
 
 def stimulation_pattern(ride: Values) -> np.ndarray:
-    """The ride's allocation, for `ride.table`: a row for each of ANGLES, and a column for each of CHANNELS.
+    """Compute the ride's stimulation pattern: each channel's command at an effort of 1, by crank angle.
 
-    "dynamic" has twice the columns: first `optimal`'s, which hold at any cadence, and then its own.
+    Pass the function to `ride.table`. The result has 120 rows round the crank and a column for each of the eight
+    channels. The `dynamic` allocation has twice the columns: first those of `optimal`, which hold at any cadence, and
+    then its own.
     """
     table = _static(ride)
     if ride["controller.allocation"] == "dynamic":

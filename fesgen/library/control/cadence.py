@@ -24,26 +24,37 @@ from fesgen.units import DEG, RPM, TURN
 
 
 class CadenceController(Block):
-    """Holds a cadence. A part that is left out has its defaults, and `channels` are all eight unless they are given.
+    """The cycling controller: from an encoder's reading to limited, guarded stimulation that holds a cadence.
 
-    `pattern` has 120 rows round the crank, and a column for each of `output_channels`. In a ride's model it may be
-    left out, and given by `ride.table` instead. Without `motor` and `torque_meter` it has neither. `handover`,
-    `gain_scale`, `learning` and `excitation` are optional too, and come from `controller_parts`.
+    A part that is left out has its defaults, and `channels` are all eight unless they are given.
+
+    `pattern` has 120 rows round the crank, and a column for each of `output_channels`. In a ride's model it may be left
+    out, and given by `ride.table` instead. Without `motor` and `torque_meter` it has neither. `handover`, `gain_scale`,
+    `learning` and `excitation` are optional too, and come from `controller_parts`.
     """
 
     output_channels = CHANNELS
 
-    elapsed = Input(unit="s", doc="time since the step before; 0 at the first")
+    elapsed = Input(unit="s", doc="time since the previous step; 0 at the first step")
     encoder_count = Input(unit="1", doc="the encoder's reading, from 0 to encoder.counts - 1; it wraps once per turn")
     target_cadence_rpm = Input(unit="rpm", doc="the cadence to hold; 0 pauses the stimulation")
     enable = Input(unit="bool", doc="false switches every channel off until the next init")
     faults = Faults(meanings=FAULTS)
     estimated_cadence_rpm = Output(unit="rpm", safe=None, doc="the observer's cadence, positive when pedalling forward")
-    reference_cadence_rpm = Output(unit="rpm", safe=None, doc="the target after its ramp")
-    stored_error_deg = Output(unit="deg", safe=None, doc="how far the crank is behind the reference, up to the cap")
-    effort = Output(unit="1", safe=None, doc="u, from 0 to max_effort; the largest, if each channel has its own")
+    reference_cadence_rpm = Output(unit="rpm", safe=None, doc="the reference: the target cadence after ramping")
+    stored_error_deg = Output(
+        unit="deg", safe=None, doc="crank's lag behind the reference, capped at max_position_error_deg"
+    )
+    effort = Output(
+        unit="1", safe=None, doc="the effort u, from 0 to max_effort; the largest, if each channel has its own"
+    )
     phase_lead = Parameter(
-        0.16, unit="s", min=0, max=1, doc="the pattern is advanced by cadence times this", source=TUNED
+        0.16,
+        unit="s",
+        min=0,
+        max=1,
+        doc="time by which the stimulation pattern is advanced, to offset the muscles' delay",
+        source=TUNED,
     )
 
     def __init__(
@@ -82,7 +93,9 @@ class CadenceController(Block):
         for name, channel in self.channels.items():
             for quantity, (output, _) in channel.outputs().items():
                 self.declare(f"{name}_{quantity}", output)
-            recruited = Output(unit="1", safe=None, doc="what the pulse width is believed to recruit, 0 to 1")
+            recruited = Output(
+                unit="1", safe=None, doc="share of the muscle that the pulse is believed to recruit, 0 to 1"
+            )
             self.declare(f"{name}_command", recruited)
         # A subclass may have a `motor` of its own, so the step uses the private name.
         self.motor = self._motor = motor

@@ -18,10 +18,14 @@ class Excitation(Block):
     """It fades in once the reference has reached its target, so that it weakens no start."""
 
     depth = Parameter(
-        0.0, unit="1", min=0, max=1, doc="how deeply each channel is varied, so that a ride can be fitted"
+        0.0,
+        unit="1",
+        min=0,
+        max=1,
+        doc="relative amplitude of a slow variation of each channel's effort, for identification",
     )
-    phase = Memory(unit="1", doc="the share of the waves' common period that has passed")
-    weight = Memory(unit="1", doc="how much of the depth is in use, from 0 to 1")
+    phase = Memory(unit="1", doc="share of the excitation's 120 s period that has passed")
+    weight = Memory(unit="1", doc="how much of the excitation's depth is in use, from 0 to 1")
 
     def varied(self, efforts: dict[str, Expr], tracking: Tracking, most: Expr) -> dict[str, Expr]:
         """An effort of 0 stays 0, and none passes its limit."""

@@ -26,7 +26,7 @@ USUAL_SLUGGISHNESS = 0.52  # s2, the standard ride's inertia over its torque at 
 
 
 def controller_parts(ride: Settings) -> dict[str, Any]:
-    """The arguments of `CadenceController`, but for the pattern."""
+    """Build the keyword arguments of `CadenceController` from a ride, all but the pattern."""
     has_sensor, is_dynamic = ride["torque_sensor.enabled"], ride["controller.allocation"] == "dynamic"
     return {
         "phase_lead": ride["controller.phase_lead"],

@@ -61,44 +61,80 @@ def every(*conditions: Expr) -> Expr:
 
 
 class Guard(Block):
-    """Every test says what is sound, so that NaN, which fails any comparison, is a fault."""
+    """The controller's safety checks on the clock, the encoder and the crank's progress.
 
-    max_cadence_rpm = Parameter(100.0, unit="rpm", min=10, max=300, doc="faster than this, either way, is over-speed")
-    max_interval = Parameter(0.05, unit="s", min=1e-6, max=0.5, doc="the longest time between two steps")
+    A check that fails raises a fault. Each states the condition that must hold, so NaN, which fails any comparison, is
+    a fault too.
+    """
+
+    max_cadence_rpm = Parameter(
+        100.0,
+        unit="rpm",
+        min=10,
+        max=300,
+        doc="cadence, in either direction, above which an over-speed fault is raised",
+    )
+    max_interval = Parameter(0.05, unit="s", min=1e-6, max=0.5, doc="longest time allowed between two controller steps")
     max_hold = Parameter(
-        0.24, unit="s", min=0, max=2, doc="the longest that a turning crank's reading may stay the same"
+        0.24,
+        unit="s",
+        min=0,
+        max=2,
+        doc="longest time that the encoder's reading may stay the same while the crank turns",
     )
-    jump_deg = Parameter(5.0, unit="deg", min=0, max=90, doc="allowed in a step, beyond twice the greatest cadence")
-    frozen_deg = Parameter(20.0, unit="deg", min=1, max=360, doc="travel that a turning crank's encoder may miss")
-    back_pedal_deg = Parameter(180.0, unit="deg", min=1, max=720, doc="the furthest that the crank may go back")
+    jump_deg = Parameter(
+        5.0,
+        unit="deg",
+        min=0,
+        max=90,
+        doc="encoder jump allowed in one step, beyond the travel at twice max_cadence_rpm",
+    )
+    frozen_deg = Parameter(
+        20.0, unit="deg", min=1, max=360, doc="crank travel that the encoder may miss before it counts as frozen"
+    )
+    back_pedal_deg = Parameter(
+        180.0, unit="deg", min=1, max=720, doc="furthest that the crank may turn backwards before a fault"
+    )
     response_time = Parameter(
-        3.5, unit="s", min=0.1, max=30, doc="stimulation after which a starting crank must at least creep forward"
+        3.5, unit="s", min=0.1, max=30, doc="stimulation time after which a starting crank must at least creep forward"
     )
-    start_time = Parameter(8.0, unit="s", min=0.1, max=30, doc="stimulation without progress, in the first half turn")
-    stall_time = Parameter(2.0, unit="s", min=0.1, max=30, doc="stimulation that may gain less than 20 degrees")
-    exhausted_time = Parameter(10.0, unit="s", min=0.1, max=86400, doc="full effort that falls short and does not gain")
-    exhausted_share = Parameter(0.9, unit="1", min=0, max=1, doc="a cadence below this share of the target falls short")
+    start_time = Parameter(
+        8.0, unit="s", min=0.1, max=30, doc="longest stimulation without progress during the first half turn"
+    )
+    stall_time = Parameter(
+        2.0, unit="s", min=0.1, max=30, doc="longest stimulation in which the crank may advance less than 20 degrees"
+    )
+    exhausted_time = Parameter(
+        10.0,
+        unit="s",
+        min=0.1,
+        max=86400,
+        doc="longest time at full effort with a cadence that is too low and not rising",
+    )
+    exhausted_share = Parameter(
+        0.9, unit="1", min=0, max=1, doc="share of the target below which the cadence counts as too low at full effort"
+    )
     age = Memory(unit="s", doc="time since the start, counted until the cadence is known")
-    unchanged = Memory(unit="s", doc="time since the reading changed")
-    gap = Memory(unit="s", doc="time between the last two changes of the reading")
-    pace = Memory(unit="rad/s", doc="averaged cadence")
+    unchanged = Memory(unit="s", doc="time since the encoder's reading changed")
+    gap = Memory(unit="s", doc="time between the last two changes of the encoder's reading")
+    pace = Memory(unit="rad/s", doc="cadence, averaged over about 0.1 s")
     sure_pace = Memory(unit="rad/s", doc="the lesser of the cadence and its average, unsigned")
-    last_pace = Memory(unit="rad/s", doc="the crank's speed when the encoder last showed life")
-    waited = Memory(unit="s", doc="time since the encoder last showed life")
-    seen = Memory(unit="rad", doc="angle that the encoder has shown since it last showed life")
-    lost = Memory(unit="rad", doc="angle behind the furthest that was reached")
-    gained = Memory(unit="rad", doc="angle since the last mark of progress; the marks are 10 degrees apart")
-    since_mark = Memory(unit="s", doc="time under stimulation since the last mark of progress")
-    stuck = Memory(unit="s", doc="time under stimulation since the last mark of progress but one")
-    resting = Memory(unit="s", doc="time since the pause began")
-    was_free = Memory(unit="1", doc="whether the crank has coasted in this pause")
-    travelled = Memory(unit="rad", doc="angle since the start, counted up to half a turn")
+    last_pace = Memory(unit="rad/s", doc="the crank's speed when the encoder last showed real movement")
+    waited = Memory(unit="s", doc="time since the encoder last showed real movement")
+    seen = Memory(unit="rad", doc="net angle that the encoder has reported since it last showed real movement")
+    lost = Memory(unit="rad", doc="how far the crank is behind the furthest angle that it has reached")
+    gained = Memory(unit="rad", doc="crank travel since the last progress mark; the marks are 10 degrees apart")
+    since_mark = Memory(unit="s", doc="time under stimulation since the crank last advanced by 10 degrees")
+    stuck = Memory(unit="s", doc="time under stimulation since the second-last 10-degree progress mark")
+    resting = Memory(unit="s", doc="time since the current pause began, counted up to 1 s")
+    was_free = Memory(unit="1", doc="1 if the crank has coasted forward during the current pause")
+    travelled = Memory(unit="rad", doc="crank travel since the start, counted up to half a turn")
     starting = Memory(unit="s", doc="time under stimulation in the first half turn")
     mean_cadence = Memory(unit="rad/s", doc="cadence, averaged over about a second")
     mean_effort = Memory(unit="1", doc="effort, averaged over about a second")
-    to_beat = Memory(unit="rad/s", doc="the averaged cadence when the rider fell short or last gained")
-    failing = Memory(unit="s", doc="time spent falling short, less the time spent keeping up")
-    stimulated = Memory(unit="1", doc="whether any channel was on after the step before")
+    to_beat = Memory(unit="rad/s", doc="averaged cadence that the rider must exceed to restart the exhaustion timer")
+    failing = Memory(unit="s", doc="exhaustion timer: time too slow at full effort, less the time keeping up")
+    stimulated = Memory(unit="1", doc="1 if any channel was on after the previous step")
 
     def requirements(self) -> list[tuple[Expr, str]]:
         turns = self.max_cadence_rpm / 60 * self.max_interval

@@ -24,8 +24,8 @@ class Handover(Block):
     """
 
     cadence_rpm = Parameter(50.0, unit="rpm", min=0, max=200, doc="the cadence that the dynamic pattern is made for")
-    smoothed = Memory(unit="rad/s", doc="the cadence without its ripple")
-    strain = Memory(unit="1", doc="the effort over its limit, without its ripple")
+    smoothed = Memory(unit="rad/s", doc="the cadence, averaged over about a second")
+    strain = Memory(unit="1", doc="the effort as a share of its limit, averaged over about a second")
 
     def shares(self, row: dict[str, Expr], cadence: Expr, strain: Expr, elapsed: Expr) -> dict[str, Expr]:
         share = elapsed / (SMOOTHING + elapsed)

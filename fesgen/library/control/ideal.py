@@ -14,17 +14,22 @@ from fesgen.units import TURN
 
 
 class IdealController(Block):
-    """Feedback law times allocation. Its commands can be negative or above 1, and nothing guards them."""
+    """The paper's controller: a feedback law times the tangent allocation, with exact measurements.
+
+    It is for simulation only. Its commands can be negative or above 1, and nothing guards them.
+    """
 
     output_channels = CHANNELS
 
-    elapsed = Input(unit="s", doc="time since the step before; 0 at the first")
+    elapsed = Input(unit="s", doc="time since the previous step; 0 at the first step")
     crank_angle = Input(unit="rad", doc="crank angle, not wrapped")
     cadence = Input(unit="rad/s", doc="cadence")
     target_angle = Input(unit="rad", doc="target crank angle")
     target_cadence = Input(unit="rad/s", doc="target cadence")
-    effort = Output(unit="1", doc="u, unlimited")
-    phase_lead = Parameter(unit="s", min=0, doc="the pattern is advanced by cadence times this")
+    effort = Output(unit="1", doc="the effort u, unlimited")
+    phase_lead = Parameter(
+        unit="s", min=0, doc="time by which the stimulation pattern is advanced, to offset the muscles' delay"
+    )
 
     def __init__(self, ride: Settings) -> None:
         super().__init__(phase_lead=ride["controller.phase_lead"])

@@ -16,7 +16,10 @@ TUNED = "assumption, tuned in simulation"
 
 @dataclass(frozen=True)
 class Tracking:
-    """What a law is told at each sample. Errors are target minus measured, positive when the rider is behind."""
+    """The errors and measurements that a feedback law is given at each sample.
+
+    Errors are target minus measured, so they are positive when the rider is behind.
+    """
 
     position_error: Expr  # rad
     cadence_error: Expr  # rad/s
@@ -42,7 +45,11 @@ class Tracking:
 
 
 class Law(Block):
-    """A feedback law. Any Input that it declares becomes one of the controller's, and is measured in the plant."""
+    """The base class of feedback laws, which turn tracking errors into the effort u.
+
+    A subclass defines `effort(tracking)`. Any `Input` that it declares becomes one of the controller's, and is measured
+    in the plant.
+    """
 
     def effort(self, tracking: Tracking) -> Expr:
         """One effort u for all channels, or a dict with one for each of `tracking.channels`."""
@@ -78,7 +85,9 @@ def distinct(efforts: dict[str, Expr]) -> list[Expr]:
 class GainScale(Block):
     """Scales the errors that a law is told, and so all its gains, whichever law it is."""
 
-    factor = Parameter(1.0, unit="1", min=0.1, max=20, doc="on the errors that the law is told")
+    factor = Parameter(
+        1.0, unit="1", min=0.1, max=20, doc="factor on the errors given to the feedback law, and so on all its gains"
+    )
     filter_time = Parameter(
         0.1, unit="s", min=0, max=5, doc="time constant of the cadence error's filter", source=TUNED
     )
@@ -93,16 +102,28 @@ class GainScale(Block):
 
 
 class Rise(Law):
-    """u = (ks + 1)(e2 - e2(0)) + nu, with nu' = (ks + 1) alpha2 e2 + beta sgn(e2)."""
+    """The RISE feedback law (robust integral of the sign of the error) of Kawai et al.
 
-    alpha1 = Parameter(0.3, unit="1/s", min=0, doc="weight of the position error in e2", source=TUNED)
-    alpha2 = Parameter(0.3, unit="1/s", min=0, doc="weight of e2 in the integral", source=TUNED)
-    ks = Parameter(-0.6, unit="s/rad", min=-1, doc="the gain on e2 is ks + 1", source=TUNED)
-    beta = Parameter(0.02, unit="1/s", min=0, doc="gain on the sign of e2", source=TUNED)
-    nu0 = Parameter(0.0, unit="1", doc="u at the first sample")
-    nu = Memory(unit="1", doc="the integral term")
-    e2_start = Memory(unit="rad/s", doc="e2 at the first sample")
-    running = Memory(unit="1", doc="0 until the first sample")
+    `u = (ks + 1)(e2 - e2(0)) + nu`, with `nu' = (ks + 1) alpha2 e2 + beta sgn(e2)`. The combined error `e2` is the
+    cadence error plus `alpha1` times the position error.
+    """
+
+    alpha1 = Parameter(
+        0.3,
+        unit="1/s",
+        min=0,
+        doc="weight of the position error in e2 = cadence error + alpha1 * position error",
+        source=TUNED,
+    )
+    alpha2 = Parameter(0.3, unit="1/s", min=0, doc="weight of the combined error e2 in the integral term", source=TUNED)
+    ks = Parameter(
+        -0.6, unit="s/rad", min=-1, doc="feedback gain; the combined error e2 is multiplied by ks + 1", source=TUNED
+    )
+    beta = Parameter(0.02, unit="1/s", min=0, doc="gain on the integrated sign of the combined error e2", source=TUNED)
+    nu0 = Parameter(0.0, unit="1", doc="the effort u at the first sample")
+    nu = Memory(unit="1", doc="the integral term of the RISE law")
+    e2_start = Memory(unit="rad/s", doc="the combined error e2 at the first sample")
+    running = Memory(unit="1", doc="0 before the first sample and in a pause, else 1")
 
     def effort(self, tracking: Tracking) -> Expr:
         e2 = tracking.cadence_error + self.alpha1 * tracking.position_error
@@ -115,7 +136,10 @@ class Rise(Law):
 
 
 class Pid(Law):
-    """On the cadence error. The derivative is filtered, since it is the second of a quantised angle."""
+    """A PID feedback law on the cadence error.
+
+    The derivative is filtered, since it is the second derivative of a quantised angle.
+    """
 
     kp = Parameter(0.4, unit="s/rad", min=0, doc="gain on the cadence error", source=TUNED)
     ki = Parameter(0.25, unit="1/rad", min=0, doc="gain on the integral of the cadence error", source=TUNED)
@@ -134,15 +158,41 @@ class Pid(Law):
 
 
 class SlidingMode(Law):
-    """u = k1 e2 + (k2 + k3 |z| + k4 |z|^2) sgn(e2), with z = (e1, e2) and the sign softened in a boundary layer."""
+    """A sliding-mode feedback law, whose sign function is softened in a boundary layer.
 
-    alpha = Parameter(1.5, unit="1/s", min=0, doc="weight of the position error in e2", source=TUNED)
-    k1 = Parameter(0.35, unit="s/rad", min=0, doc="gain on e2", source=TUNED)
-    k2 = Parameter(0.05, unit="1", min=0, doc="constant gain on the sign of e2", source=TUNED)
-    k3 = Parameter(0.02, unit="1", min=0, doc="gain on the sign of e2, times the size of the errors", source=TUNED)
-    k4 = Parameter(0.02, unit="1", min=0, doc="gain on the sign of e2, times the square of that size", source=TUNED)
+    `u = k1 e2 + (k2 + k3 |z| + k4 |z|^2) sgn(e2)`, with `z = (e1, e2)`. `e1` is the position error, and `e2` is the
+    cadence error plus `alpha` times `e1`.
+    """
+
+    alpha = Parameter(
+        1.5,
+        unit="1/s",
+        min=0,
+        doc="weight of the position error in e2 = cadence error + alpha * position error",
+        source=TUNED,
+    )
+    k1 = Parameter(0.35, unit="s/rad", min=0, doc="gain on the combined error e2", source=TUNED)
+    k2 = Parameter(0.05, unit="1", min=0, doc="constant gain on the sign of the combined error e2", source=TUNED)
+    k3 = Parameter(
+        0.02,
+        unit="1",
+        min=0,
+        doc="gain on the sign of the combined error e2, times the norm of the errors",
+        source=TUNED,
+    )
+    k4 = Parameter(
+        0.02,
+        unit="1",
+        min=0,
+        doc="gain on the sign of the combined error e2, times the squared norm of the errors",
+        source=TUNED,
+    )
     boundary = Parameter(
-        0.2, unit="rad/s", min=1e-6, doc="half width of the layer in which the sign is linear", source=TUNED
+        0.2,
+        unit="rad/s",
+        min=1e-6,
+        doc="half width of the boundary layer, in which the sign function is linear",
+        source=TUNED,
     )
 
     def effort(self, tracking: Tracking) -> Expr:
@@ -166,7 +216,7 @@ class Manual(Law):
 
     intensity = Input(unit="1", min=0, max=1, doc="the effort u that is asked for")
     rise_rate = Parameter(0.2, unit="1/s", min=1e-4, max=100, doc="fastest growth of the effort")
-    level = Memory(unit="1", doc="the effort so far")
+    level = Memory(unit="1", doc="the effort on its ramp towards the requested intensity")
 
     def effort(self, tracking: Tracking) -> Expr:
         self.level = ca.if_else(
@@ -178,15 +228,19 @@ class Manual(Law):
 class HelpBelow(Law):
     """Stimulates only while the cadence falls short, as it does below the band of the assist mode."""
 
-    base = Parameter(0.6, unit="1", min=0, max=10, doc="the effort just below the band", source=TUNED)
-    gain = Parameter(1.0, unit="s/rad", min=0, doc="further effort per shortfall of the cadence", source=TUNED)
+    base = Parameter(
+        0.6, unit="1", min=0, max=10, doc="the effort when the cadence is just below the target band", source=TUNED
+    )
+    gain = Parameter(
+        1.0, unit="s/rad", min=0, doc="extra effort per rad/s of cadence below the target band", source=TUNED
+    )
 
     def effort(self, tracking: Tracking) -> Expr:
         return ca.if_else(tracking.cadence_error > 0, self.base + self.gain * tracking.cadence_error, 0)
 
 
 def feedback_law(ride: Settings) -> Law:
-    """The one that `controller.kind` names."""
+    """Build the feedback law that the ride's `controller.kind` names, with the ride's gains."""
     match ride["controller.kind"]:
         case "rise":
             return from_keys(Rise, ride, "controller")

@@ -38,19 +38,21 @@ TORQUE_PER_PULL = 1.15  # how much more a shape adds to the mean torque than to 
 
 
 def start_term(wave: str) -> Parameter:
-    doc = f"the {wave} term of the shape that an earlier ride learned"
+    doc = f"the {wave} term of the effort shape to start from, as learned in an earlier ride"
     return Parameter(0.0, unit="1", min=-DEEPEST, max=DEEPEST, doc=doc)
 
 
 class Trust(Block):
     """Measures the error of a few turns without the shape, and backs off when it is worse with it."""
 
-    level = Memory(unit="1", start=1.0, doc="1, or less after backing off; it scales the rate and the bound")
-    plain_turns = Memory(unit="1", doc="how many turns the baseline rests on")
-    baseline = Memory(unit="N2.m2", doc="the squared error without the shape")
-    error = Memory(unit="N2.m2", doc="the running mean of the squared error")
-    ripple = Memory(unit="N2.m2", doc="that of its part within a turn")
-    drift = Memory(unit="N2.m2", doc="that of its part from turn to turn")
+    level = Memory(
+        unit="1", start=1.0, doc="trust in the learning: 1, or less after backing off; scales its rate and depth"
+    )
+    plain_turns = Memory(unit="1", doc="number of turns without the learned shape that the baseline averages")
+    baseline = Memory(unit="N2.m2", doc="mean squared torque error without the learned shape")
+    error = Memory(unit="N2.m2", doc="running mean of the squared torque error")
+    ripple = Memory(unit="N2.m2", doc="running mean of the squared torque error due to ripple within a turn")
+    drift = Memory(unit="N2.m2", doc="running mean of the squared torque error due to each turn's mean cadence")
 
     def has_baseline(self) -> Expr:
         return self.plain_turns >= BASELINE_TURNS
@@ -85,30 +87,37 @@ class Learning(Block):
     The shape is levelled so that it adds no mean torque, and so the feedback's gain stays what it was.
     """
 
-    rate = Parameter(0.15, unit="1", min=0, max=1, doc="the share of the ripple that one turn removes", source=TUNED)
-    memory_turns = Parameter(200.0, unit="1", min=2, max=1e6, doc="turns over which what was learned fades")
+    rate = Parameter(
+        0.15, unit="1", min=0, max=1, doc="share of the ripple that the learning removes in one turn", source=TUNED
+    )
+    memory_turns = Parameter(200.0, unit="1", min=2, max=1e6, doc="number of turns over which the learned shape fades")
     depth = Parameter(
-        2.0, unit="1", min=0, max=DEEPEST, doc="the most that is added to the effort, in mean efforts", source=TUNED
+        2.0,
+        unit="1",
+        min=0,
+        max=DEEPEST,
+        doc="most that the learned shape adds to the effort, as a multiple of the mean effort",
+        source=TUNED,
     )
     torque_per_effort = Parameter(6.3, unit="N.m", min=0.001, doc="believed mean torque of the muscles at u = 1")
     has_started = Memory(unit="1", doc="0 until the first step")
     steady_for = Memory(unit="s", doc="time since the reference reached its target")
-    mean_cadence = Memory(unit="rad/s", doc="of the last turn")
-    mean_effort = Memory(unit="1", doc="of the last turn")
-    excess = Memory(unit="1", doc="the share that the shape would have added to the last turn's torque")
-    weight = Memory(unit="1", doc="how much of the shape is in use, from 0 to 1")
+    mean_cadence = Memory(unit="rad/s", doc="mean cadence of the last turn")
+    mean_effort = Memory(unit="1", doc="mean effort of the last turn")
+    excess = Memory(unit="1", doc="share that the learned shape would have added to the last turn's torque")
+    weight = Memory(unit="1", doc="how much of the learned shape is in use, from 0 to 1")
 
     def __init__(self, *, meter: RippleMeter | None = None, **parameters: Expr) -> None:
         for name in WAVES:
             self.declare(f"start_{name}", start_term(name))
-            self.declare(name, Memory(unit="1", doc=f"the {name} term of the shape"))
+            self.declare(name, Memory(unit="1", doc=f"the {name} term of the learned shape"))
         super().__init__(**parameters)
         self.meter, self.trust = meter or RippleMeter(), Trust()
 
     def reported(self) -> dict[str, tuple[Output, Expr]]:
         values = {f"learned_{name}": (f"the {name} term of the learned shape", getattr(self, name)) for name in WAVES}
         values["learning_weight"] = ("how much of the learned shape is in use, from 0 to 1", self.weight)
-        values["learning_trust"] = ("1, or less after the learning has backed off", self.trust.level)
+        values["learning_trust"] = ("trust in the learning: 1, or less after it has backed off", self.trust.level)
         return {name: (Output(unit="1", safe=None, doc=doc), value) for name, (doc, value) in values.items()}
 
     def cadence_for_lead(self, cadence: Expr) -> Expr:

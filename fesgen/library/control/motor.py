@@ -24,11 +24,16 @@ COVERED = 0.3  # the sum of the channels' shares above which the crank is in no 
 
 
 class MotorControl(Block):
-    """A commanded motor with its limits and its guard. A subclass says what torque it is to give."""
+    """The base class of the blocks that command a motor, with the motor's limits and its `MotorGuard`.
+
+    A subclass defines `wanted`, the torque to ask for.
+    """
 
     torque, brake_torque = AssistMotor.torque, Governor.brake_torque
     torque_rate = Parameter(60.0, unit="N.m/s", min=0.1, max=10000, doc="fastest growth of the motor's torque")
-    max_cadence_rpm = Parameter(65.0, unit="rpm", min=5, max=200, doc="the motor never drives the crank faster")
+    max_cadence_rpm = Parameter(
+        65.0, unit="rpm", min=5, max=200, doc="cadence above which the motor never drives the crank"
+    )
     inertia = Parameter(3.3, unit="kg.m2", min=0.05, max=2000, doc="believed inertia of all that the motor turns")
 
     def __init__(self, *, guard: MotorGuard | None = None, **parameters: Expr) -> None:
@@ -50,7 +55,7 @@ class MotorControl(Block):
 
 
 class MotorHelp(MotorControl):
-    """Takes the part of the law's effort that the muscles cannot: in dead spots, and past their limit."""
+    """A motor control that supplies the effort which the muscles cannot: in dead spots, and past their limit."""
 
     torque_per_effort = Parameter(
         8.0, unit="N.m", min=0.1, max=200, doc="the motor's torque for an effort of 1", source=TUNED
@@ -69,14 +74,14 @@ class MotorHelp(MotorControl):
 
 
 class MotorPull(MotorControl):
-    """Pulls the crank towards the reference, in proportion to the cadence error."""
+    """A motor control whose torque is proportional to the cadence error."""
 
     bandwidth = Parameter(
         2.5,
         unit="rad/s",
         min=0,
         max=40,
-        doc="of the motor's cadence loop; its gain is this times the inertia",
+        doc="bandwidth of the motor's cadence loop, whose gain is bandwidth times inertia",
         source=TUNED,
     )
 
@@ -85,9 +90,9 @@ class MotorPull(MotorControl):
 
 
 class MotorHold(MotorPull):
-    """Holds the reference, with an integral that makes the loop critically damped."""
+    """A motor control that holds the reference cadence, with an integral that makes the loop critically damped."""
 
-    integral = Memory(unit="N.m", doc="the integral term")
+    integral = Memory(unit="N.m", doc="the integral term of the motor's cadence loop")
 
     def wanted(self, tracking: Tracking, effort: Expr, most_effort: Expr, coverage: Callable[[], Expr]) -> Expr:
         pull = super().wanted(tracking, effort, most_effort, coverage)
@@ -99,12 +104,12 @@ class MotorHold(MotorPull):
 class SpeedLimit(Envelope):
     """The motor neither drives a crank that is too fast, nor turns one backwards by braking."""
 
-    elapsed = Input(unit="s", doc="time since the step before; 0 at the first")
+    elapsed = Input(unit="s", doc="time since the previous step; 0 at the first step")
     encoder_count = Input(unit="1", doc="the encoder's reading, from 0 to encoder.counts - 1; it wraps once per turn")
     max_cadence_rpm, counts, direction = MotorControl.max_cadence_rpm, Encoder.counts, Encoder.direction
-    last_count = Memory(unit="1", start=-1.0, doc="the reading before; -1 at the first step")
-    age = Memory(unit="s", doc="time since the reading changed")
-    speed = Memory(unit="rad/s", doc="the cadence when the reading last changed")
+    last_count = Memory(unit="1", start=-1.0, doc="the encoder's previous reading; -1 at the first step")
+    age = Memory(unit="s", doc="time since the speed limiter last updated its cadence")
+    speed = Memory(unit="rad/s", doc="the speed limiter's own filtered estimate of the cadence")
 
     def shares(self) -> tuple[Expr, Expr]:
         change = ca.if_else(self.last_count < 0, 0, counts_between(self.last_count, self.encoder_count, self.counts))

@@ -18,25 +18,45 @@ MOST_YIELDS = 2
 
 
 class MotorGuard(Block):
-    """A yield is a pause: the motor and the stimulation stop at once, and start softly again."""
+    """The safety checks of a commanded motor: for spasms, a blocked crank and a faulty drive.
+
+    After a spasm the motor yields: it and the stimulation stop at once, pause, and start softly again. Repeated spasms
+    and the other checks raise faults.
+    """
 
     motor_feedback_nm = Input(unit="N.m", doc="the torque that the motor's drive reports, forward")
-    yield_rpm = Parameter(6.0, unit="rpm", min=0.5, max=100, doc="a sudden slowing against the motor that is a spasm")
-    spasm_torque = Parameter(
-        12.0, unit="N.m", min=0.5, max=500, doc="a torque sensor's reading against the crank that is a spasm"
+    yield_rpm = Parameter(
+        6.0, unit="rpm", min=0.5, max=100, doc="sudden drop in cadence, while the motor pushes, that counts as a spasm"
     )
-    yield_time = Parameter(2.0, unit="s", min=0.2, max=60, doc="how long the motor and the stimulation rest after one")
-    block_time = Parameter(1.5, unit="s", min=0.1, max=10, doc="the longest full push on a crank that does not move")
-    tolerance = Parameter(2.0, unit="N.m", min=0.1, max=200, doc="by which the reported torque may miss the command")
-    sent = Memory(unit="N.m", doc="the command after the step before")
-    running = Memory(unit="1", doc="whether the motor was allowed to act at the step before")
+    spasm_torque = Parameter(
+        12.0, unit="N.m", min=0.5, max=500, doc="backward torque on the torque sensor that counts as a spasm"
+    )
+    yield_time = Parameter(
+        2.0, unit="s", min=0.2, max=60, doc="how long the motor and the stimulation pause after a spasm"
+    )
+    block_time = Parameter(
+        1.5,
+        unit="s",
+        min=0.1,
+        max=10,
+        doc="longest time that the motor may push at full torque on a crank that does not move",
+    )
+    tolerance = Parameter(
+        2.0,
+        unit="N.m",
+        min=0.1,
+        max=200,
+        doc="allowed error of the motor's reported torque, beyond a quarter of the command",
+    )
+    sent = Memory(unit="N.m", doc="the motor's torque command at the previous step")
+    running = Memory(unit="1", doc="1 if the motor was allowed to act at the previous step")
     usual = Memory(unit="rad/s", doc="the cadence, averaged over most of a second")
     felt = Memory(unit="N.m", doc="the torque sensor's reading, averaged")
-    resting = Memory(unit="s", doc="what is left of a yield")
-    yields = Memory(unit="1", doc="recent yields; each fades over a few turns")
-    mismatch = Memory(unit="N.m", doc="reported less commanded torque, averaged")
-    gained = Memory(unit="rad", doc="forward travel since the last mark")
-    impulse = Memory(unit="N.m.s", doc="the motor's push since the last mark")
+    resting = Memory(unit="s", doc="time left of the pause after a spasm")
+    yields = Memory(unit="1", doc="count of recent pauses for spasms; it falls by one in four turns")
+    mismatch = Memory(unit="N.m", doc="the motor's reported minus commanded torque, averaged")
+    gained = Memory(unit="rad", doc="forward travel since the crank last showed progress")
+    impulse = Memory(unit="N.m.s", doc="the motor's forward impulse since the crank last showed progress")
 
     def _require(self, fault: str, condition: Expr) -> None:
         self.require(fault, condition, RIG_FAULTS[fault])

@@ -23,11 +23,14 @@ def counts_between(before: Expr, after: Expr, counts: Expr) -> Expr:
 
 
 class Encoder(Block):
-    """Nothing here grows with the length of a ride, so single precision lasts."""
+    """The controller's block that turns an encoder's wrapping count into the crank angle and its change.
+
+    No value in it grows with the length of a ride, so single precision is enough.
+    """
 
     counts, zero_deg, direction = CrankEncoder.counts, CrankEncoder.zero_deg, CrankEncoder.direction
-    last_count = Memory(unit="1", doc="the reading before")
-    has_read = Memory(unit="1", doc="0 until the first reading")
+    last_count = Memory(unit="1", doc="the encoder's previous reading")
+    has_read = Memory(unit="1", doc="0 until the encoder's first reading, then 1")
 
     def requirements(self) -> list[tuple[Expr, str]]:
         return [
@@ -46,7 +49,7 @@ class Encoder(Block):
 class HeldReadings(Block):
     """A reading that has not changed may only be old, so it is no news until `max_hold` has passed."""
 
-    age = Memory(unit="s", doc="time since the reading changed")
+    age = Memory(unit="s", doc="time since the encoder's reading changed")
 
     def interval(self, moved: Expr, elapsed: Expr, max_hold: Expr) -> Expr:
         """The time in which the crank moved that far, or 0 if there is no news."""
@@ -56,13 +59,20 @@ class HeldReadings(Block):
 
 
 class CadenceObserver(Block):
-    """A critically damped alpha-beta filter. It is stable for any spacing of the samples."""
+    """Estimates the cadence from the measured crank angle.
+
+    It is a critically damped alpha-beta filter, and is stable for any spacing of the samples.
+    """
 
     bandwidth = Parameter(
-        60.0, unit="rad/s", min=1, max=1000, doc="of the observer: higher follows sooner, and passes more noise"
+        60.0,
+        unit="rad/s",
+        min=1,
+        max=1000,
+        doc="bandwidth of the cadence observer; higher responds faster but passes more noise",
     )
     cadence = Memory(unit="rad/s", doc="estimated cadence")
-    lead = Memory(unit="rad", doc="estimated less measured angle")
+    lead = Memory(unit="rad", doc="estimated minus measured crank angle")
 
     def update(self, moved: Expr, elapsed: Expr) -> Expr:
         pole = 1 / (1 + self.bandwidth * elapsed)

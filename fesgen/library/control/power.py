@@ -23,31 +23,45 @@ SPENT = 0.2  # of the target
 
 
 class PowerLaw(Law):
-    """Learns the legs' passive torque round the turn, and then corrects the effort once a turn.
+    """The law of the power mode, which holds the stimulated muscles' power at a target.
 
-    Each correction is a share of the effort itself, so one gain suits weak riders and strong ones.
+    It needs a torque sensor. It learns the legs' passive torque round the turn, and then corrects the effort once a
+    turn. Each correction is a share of the effort itself, so one gain suits weak riders and strong ones.
     """
 
     target_power_w = Input(unit="W", min=0, max=500, doc="the power that the stimulated muscles are to give")
-    gain = Parameter(0.4, unit="1", min=0.01, max=1, doc="the share of a turn's error that is made good", source=TUNED)
-    learning_turns = Parameter(5, unit="1", min=3, max=100, doc="unstimulated turns that give the passive torque")
-    relief = Parameter(
-        0.7, unit="1", min=0.1, max=0.95, doc="the share of their power that tired muscles are left with"
+    gain = Parameter(
+        0.4,
+        unit="1",
+        min=0.01,
+        max=1,
+        doc="share of a turn's power error that is corrected in the next turn",
+        source=TUNED,
     )
-    learned = Memory(unit="1", doc="how many turns the passive torque rests on")
-    learned_at = Memory(unit="rad/s", doc="the target cadence of those turns")
-    lowest = Memory(unit="N.m", doc="the least mean torque of those turns")
-    highest = Memory(unit="N.m", doc="the greatest mean torque of those turns")
+    learning_turns = Parameter(
+        5, unit="1", min=3, max=100, doc="number of unstimulated turns over which the legs' passive torque is measured"
+    )
+    relief = Parameter(
+        0.7,
+        unit="1",
+        min=0.1,
+        max=0.95,
+        doc="share of their measured power that is asked of muscles once they are tired",
+    )
+    learned = Memory(unit="1", doc="number of turns over which the passive torque has been measured")
+    learned_at = Memory(unit="rad/s", doc="target cadence at which the passive torque was measured")
+    lowest = Memory(unit="N.m", doc="lowest mean torque of a turn while the passive torque was measured")
+    highest = Memory(unit="N.m", doc="highest mean torque of a turn while the passive torque was measured")
     steady_for = Memory(unit="s", doc="time since the reference reached its target")
     last_seconds = Memory(unit="s", doc="how long the last turn took")
     power = Memory(unit="W", doc="the muscles' power in the last turn that was measured")
-    active_torque = Memory(unit="N.m", doc="the reading less the passive torque")
-    level = Memory(unit="1", doc="the effort for this turn")
-    applied = Memory(unit="1", doc="the effort on its way to that level")
+    active_torque = Memory(unit="N.m", doc="the torque sensor's reading minus the passive torque")
+    level = Memory(unit="1", doc="the effort chosen for the current turn")
+    applied = Memory(unit="1", doc="the effort in use, which ramps up to the one chosen for the current turn")
     full_turns = Memory(unit="1", doc="turns in a row at full effort")
     opposing_turns = Memory(unit="1", doc="turns in a row with negative power")
-    last_target = Memory(unit="W", doc="the target at the step before")
-    given_up = Memory(unit="W", doc="the part of the target that tired muscles are spared")
+    last_target = Memory(unit="W", doc="the target power at the previous step")
+    given_up = Memory(unit="W", doc="the part of the target power that is no longer asked of tired muscles")
 
     def __init__(self, **parameters: Expr) -> None:
         super().__init__(**parameters)
@@ -61,7 +75,7 @@ class PowerLaw(Law):
         values = {
             "passive_learned": (
                 "1",
-                "how far the passive torque is learned, 0 to 1",
+                "progress in measuring the passive torque, 0 to 1",
                 self.learned / self.learning_turns,
             ),
             "active_torque_nm": ("N.m", "the torque sensor's reading less the passive torque", self.active_torque),
@@ -71,7 +85,11 @@ class PowerLaw(Law):
                 "the target power, or less if the muscles are tired",
                 self.last_target - self.given_up,
             ),
-            "tired": ("1", "1 once the muscles have fallen short of this target at full effort", self.given_up > 0),
+            "tired": (
+                "1",
+                "1 once the muscles have fallen short of the target power at full effort",
+                self.given_up > 0,
+            ),
         }
         return {name: (Output(unit=unit, safe=None, doc=doc), value) for name, (unit, doc, value) in values.items()}
 

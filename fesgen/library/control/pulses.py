@@ -13,7 +13,10 @@ LEAST_COMMAND = 0.001  # below this a channel is off, not at its threshold
 
 
 class PulseWidth(Block):
-    """The inverse of the recruitment curve. It also holds the channel's limits, which the output stage applies."""
+    """Turns a channel's command, from 0 to 1, into a pulse width by inverting the believed recruitment curve.
+
+    It also holds the channel's limits, which the output stage applies.
+    """
 
     threshold_us = Parameter(120.0, unit="us", min=0, max=WIDEST_US, doc="believed pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, max=WIDEST_US, doc="believed pulse width of full force")
@@ -32,7 +35,12 @@ class PulseWidth(Block):
 
     def outputs(self) -> dict[str, tuple[Output, Limits]]:
         """By their names after the channel's."""
-        return {"pulse_width_us": (Output(unit="us", doc="width of one phase; 0 is no pulse"), self.width_limits())}
+        return {
+            "pulse_width_us": (
+                Output(unit="us", doc="width of one phase of a pulse; 0 is no pulse"),
+                self.width_limits(),
+            )
+        }
 
     def width_limits(self) -> Limits:
         return Limits(min=0, max=self.max_pulse_width_us, rise_rate=self.rise_rate_us_per_s)
@@ -59,7 +67,7 @@ class WidthAtCurrent(PulseWidth):
     """For a fixed current other than the one at which the threshold and the saturation hold."""
 
     reference_current_ma, chronaxie_us = StrengthDuration.reference_current_ma, StrengthDuration.chronaxie_us
-    current_ma = Parameter(unit="mA", min=0.5, max=MOST_MA, doc="the current of each phase")
+    current_ma = Parameter(unit="mA", min=0.5, max=MOST_MA, doc="fixed current of each phase of a pulse")
 
     def _needed_width(self, command: Expr) -> Expr:
         width_us = super()._needed_width(command)
@@ -72,7 +80,10 @@ class WidthAtCurrent(PulseWidth):
 
 
 class PulseCurrent(PulseWidth):
-    """Varies the current at a fixed width. A channel that is off has neither."""
+    """Turns a channel's command into a current, at a fixed pulse width.
+
+    A channel that is off has a current and a width of 0.
+    """
 
     reference_current_ma, chronaxie_us = StrengthDuration.reference_current_ma, StrengthDuration.chronaxie_us
     pulse_width_us = Parameter(
@@ -80,14 +91,14 @@ class PulseCurrent(PulseWidth):
         unit="us",
         min=20,
         max=WIDEST_US,
-        doc="the fixed width of each phase",
+        doc="fixed width of each phase of a pulse",
         source="a clinical guide to the RT300",
     )
     max_current_ma = Parameter(
         100.0, unit="mA", min=0, max=MOST_MA, doc="ceiling on the current", source="a clinical guide to the RT300"
     )
     rise_rate_ma_per_s = Parameter(2000.0, unit="mA/s", min=1, max=1e5, doc="fastest growth of the current")
-    current_step_ma = Parameter(0.5, unit="mA", min=0.01, max=10, doc="the current is a multiple of this")
+    current_step_ma = Parameter(0.5, unit="mA", min=0.01, max=10, doc="step to which the current is rounded")
 
     def requirements(self) -> list[tuple[Expr, str]]:
         fits = self.pulse_width_us <= self.max_pulse_width_us

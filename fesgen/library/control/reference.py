@@ -22,18 +22,33 @@ def clamp(value: Expr, least: Expr, most: Expr) -> Expr:
 
 
 class Reference(Block):
-    """Ramps towards the target, opens the limit on the effort slowly, and keeps a bounded position error."""
+    """Turns the target cadence into the reference and the errors that a feedback law is given.
 
-    ramp_rpm_per_s = Parameter(5.0, unit="rpm/s", min=0.01, doc="fastest change of the cadence that is followed")
+    It ramps towards the target, raises the limit on the effort slowly, and caps the position error.
+    """
+
+    ramp_rpm_per_s = Parameter(
+        5.0, unit="rpm/s", min=0.01, doc="fastest change of the reference cadence, which ramps towards the target"
+    )
     soft_start = Parameter(2.0, unit="s", min=0.01, doc="time in which the limit on the effort u rises from 0 to 1")
-    max_effort = Parameter(1.0, unit="1", min=0, max=10, doc="the limit on u; above 1, channels reach full one by one")
-    max_position_error_deg = Parameter(60.0, unit="deg", min=0, max=3600, doc="lag or lead beyond this is forgotten")
-    breakaway_rate = Parameter(1.0, unit="1/s", min=0, max=10, doc="growth of the extra effort for a crank that stands")
-    age = Memory(unit="s", doc="time since the start, counted only until listening ends")
-    cadence = Memory(unit="rad/s", doc="the cadence that is followed")
-    position_error = Memory(unit="rad", doc="reference less measured angle")
-    most_effort = Memory(unit="1", doc="the limit on the effort")
-    breakaway = Memory(unit="1", doc="the extra effort for a crank that stands")
+    max_effort = Parameter(
+        1.0, unit="1", min=0, max=10, doc="upper limit on the effort u; above 1, the channels saturate one by one"
+    )
+    max_position_error_deg = Parameter(
+        60.0,
+        unit="deg",
+        min=0,
+        max=3600,
+        doc="cap on the position error: the crank's lag or lead relative to the reference",
+    )
+    breakaway_rate = Parameter(
+        1.0, unit="1/s", min=0, max=10, doc="growth rate of the extra effort that starts a stationary crank"
+    )
+    age = Memory(unit="s", doc="time since the start, counted through the first 0.2 s, which have no stimulation")
+    cadence = Memory(unit="rad/s", doc="the reference: the target cadence after ramping")
+    position_error = Memory(unit="rad", doc="reference minus measured crank angle")
+    most_effort = Memory(unit="1", doc="the current limit on the effort, which rises during the soft start")
+    breakaway = Memory(unit="1", doc="the extra effort that starts a stationary crank")
 
     def track(self, target: Expr, cadence: Expr, moved: Expr, elapsed: Expr) -> Tracking:
         """A target of 0 or less stops the stimulation at once, and the next start is soft again."""
@@ -65,7 +80,12 @@ class BandReference(Reference):
     """Any cadence in a band about the reference is right, so the error is the distance from that band."""
 
     band_rpm = Parameter(
-        5.0, unit="rpm", min=0, max=100, doc="width of the band about the target", source="as in Rouse et al.'s trial"
+        5.0,
+        unit="rpm",
+        min=0,
+        max=100,
+        doc="width of the band of accepted cadences around the target",
+        source="as in Rouse et al.'s trial",
     )
 
     def track(self, target: Expr, cadence: Expr, moved: Expr, elapsed: Expr) -> Tracking:

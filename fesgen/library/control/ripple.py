@@ -37,9 +37,9 @@ class RippleMeter(Block):
 
     inertia = Parameter(3.3, unit="kg.m2", min=0.05, max=2000, doc="believed inertia of all that the crank turns")
     encoder_error_deg = Parameter(0.1, unit="deg", min=0, max=45, doc="bound on the encoder's once-per-turn error")
-    last_cos2 = Memory(unit="N.m", doc="the cos2 term of the turn before")
-    last_sin2 = Memory(unit="N.m", doc="the sin2 term of the turn before")
-    noise = Memory(unit="N2.m2", doc="variance of those terms from turn to turn")
+    last_cos2 = Memory(unit="N.m", doc="the cos2 term of the previous turn's torque ripple")
+    last_sin2 = Memory(unit="N.m", doc="the sin2 term of the previous turn's torque ripple")
+    noise = Memory(unit="N2.m2", doc="variance of the torque ripple's second harmonic from turn to turn")
 
     def __init__(self, *, has_sensor: bool = False, **parameters: Expr) -> None:
         super().__init__(**parameters)

@@ -26,13 +26,20 @@ class Turn:
 
 
 class TorqueMeter(Block):
-    """Legs always give a torque that varies round the turn, so a reading that does not is from a dead sensor."""
+    """The controller's block that turns a torque sensor's readings into each turn's mean and harmonics.
+
+    Legs always give a torque that varies round the turn, so a reading that does not vary raises a fault.
+    """
 
     crank_torque_nm = Input(
         unit="N.m", min=-500, max=500, doc="the torque sensor's reading, positive when the rider drives"
     )
     least_ripple = Parameter(
-        0.2, unit="N.m", min=0, max=50, doc="a reading that varies less round a turn, as an RMS, is a dead sensor's"
+        0.2,
+        unit="N.m",
+        min=0,
+        max=50,
+        doc="RMS variation of the torque over a turn below which the sensor counts as dead",
     )
 
     def __init__(self, **parameters: Expr) -> None:

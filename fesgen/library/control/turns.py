@@ -45,14 +45,14 @@ class Summed(NamedTuple):
 class TurnSums(Block):
     """The step that ends a turn is shared between it and the next, so that each is exactly a turn."""
 
-    turned = Memory(unit="1", doc="the share of this turn that is done")
-    seconds = Memory(unit="s", doc="time since this turn began")
+    turned = Memory(unit="1", doc="share of the current turn that is complete")
+    seconds = Memory(unit="s", doc="time since the current turn began")
 
     def __init__(self, names: Sequence[str]) -> None:
         super().__init__()
         self._names = names
         for name in names:
-            self.declare(name, Memory(unit="1", doc=f"the {name} term, summed over this turn"))
+            self.declare(name, Memory(unit="1", doc=f"the {name} term, summed over the current turn"))
 
     def add(self, values: Sequence[Expr], weight: Expr, advance: Expr, elapsed: Expr) -> Summed:
         """Each value times the weight, such as this step's time or its share of a turn."""

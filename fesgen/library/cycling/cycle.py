@@ -28,7 +28,10 @@ FLYWHEEL = ("inertia", "damping", "load")
 
 
 class Cycle(Component):
-    """A seat at the origin, two cranks, and a flywheel with viscous and constant load, or else a road."""
+    """A stationary cycle or a trike: a seat at the origin, two cranks, and a load.
+
+    The load is a flywheel with viscous and constant resistance, or else a road.
+    """
 
     seat = Frame()
     right_pedal = Frame()
@@ -38,14 +41,22 @@ class Cycle(Component):
     cadence = Output(unit="rad/s", doc="rate of the crank angle")
     power = Output(unit="W", doc="power into the damping and the load")
     crank_length = Parameter(0.17, unit="m", min=0.02, max=0.4, doc="length of a crank")
-    crank_x = Parameter(0.676, unit="m", min=-2, max=2, doc="crank axle ahead of the hip")
+    crank_x = Parameter(0.676, unit="m", min=-2, max=2, doc="horizontal distance of the crank axle ahead of the hip")
     crank_y = Parameter(
         -0.1, unit="m", min=-2, max=2, doc="seat height: crank axle above the hip, so negative for a higher seat"
     )
-    inertia = Parameter(3.0, unit="kg.m2", min=0, max=1000, doc="cranks, pedals and flywheel about the crank axle")
+    inertia = Parameter(
+        3.0, unit="kg.m2", min=0, max=1000, doc="inertia of the cranks, pedals and flywheel about the crank axle"
+    )
     damping = Parameter(0.2, unit="N.m.s/rad", min=0, max=100, doc="resistance that grows with the cadence")
     load = Parameter(0.863, unit="N.m", min=0, max=200, doc="resistance: a constant torque against the motion")
-    crankset_inertia = Parameter(0.1, unit="kg.m2", min=0.02, max=100, doc="the part of the inertia before a freewheel")
+    crankset_inertia = Parameter(
+        0.1,
+        unit="kg.m2",
+        min=0.02,
+        max=100,
+        doc="the part of the cycle's inertia that is on the crank's side of a freewheel",
+    )
     start_angle_deg = Parameter(0.0, unit="deg", min=-720, max=720, doc="crank angle at time 0")
     start_cadence_rpm = Parameter(0.0, unit="rpm", min=-200, max=200, doc="cadence at time 0")
 

@@ -87,7 +87,7 @@ def _passive_moments(ride: Values) -> PassiveMoments:
 
 
 def stimulated_muscle(ride: Settings, channel: str) -> Stimulated:
-    """What turns a channel's pulse width into its drive."""
+    """Build the ride's muscle model for a channel, which turns the channel's pulse width into its drive."""
     prefix = f"rider.{channel}"
     grows = ride.numbers[f"{prefix}.delay_growth"] is not None
     train = {
@@ -103,7 +103,10 @@ def stimulated_muscle(ride: Settings, channel: str) -> Stimulated:
 
 
 def strength_duration(ride: Settings, channel: str) -> StrengthDuration | None:
-    """None where the current is not known, and so is taken to be the one at which the widths hold."""
+    """Build a channel's `StrengthDuration`, or return None if the ride does not give its currents.
+
+    Without them, the channel's current is taken to be the one at which its threshold and saturation apply.
+    """
     if ride["stimulation.modulation"] == "current" or knows_current(ride.numbers, "rider", channel):
         return from_keys(StrengthDuration, ride, f"rider.{channel}")
     return None

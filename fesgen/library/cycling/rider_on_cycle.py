@@ -23,10 +23,11 @@ RUNAWAY_CADENCE = 1000 * RPM
 
 
 class RiderOnCycle(Component):
-    """A subclass gives equations for `target_cadence_rpm`, `position_error_deg`, `stimulation` and `drives`.
+    """The base class of cycling plants: a rider's legs on a cycle, built from a ride's settings.
 
-    With the standard model's defaults, the muscles have torque curves, and the scorecard needs the fitness and the
-    motor's power too.
+    A subclass gives equations for `target_cadence_rpm`, `position_error_deg`, `stimulation` and `drives`. With the
+    standard model's defaults, the muscles have torque curves, and the scorecard needs the fitness and the motor's power
+    too.
     """
 
     defaults = "standard"  # which shipped model's defaults a ride file gets

@@ -17,7 +17,10 @@ KMH = 1 / 3.6
 
 
 class RiderOnRig(RiderOnCycle):
-    """Adds the targets, a motor, a torque sensor, voluntary effort and the road. What is off adds no equation."""
+    """A `RiderOnCycle` with the ride's targets, motor, torque sensor, voluntary effort and road.
+
+    A part that the ride switches off adds no equation.
+    """
 
     def __init__(self, ride: Settings) -> None:
         super().__init__(ride, road_of(ride) if ride["road.enabled"] else None)

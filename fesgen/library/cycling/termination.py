@@ -31,16 +31,19 @@ REASONS = {
 
 
 class Marshal(Component):
-    """A rider has failed who for `patience` is at full effort, too slow and not gaining."""
+    """Ends a simulated ride that the rider cannot start or keep up, and reports the cause.
+
+    A rider has failed who for `patience` seconds is at full effort, too slow and not speeding up.
+    """
 
     cadence = Input(unit="rad/s", doc="true cadence")
     reference = Input(unit="rad/s", doc="the cadence that is expected of the rider")
     effort = Input(unit="1", doc="the controller's u, as a share of its limit")
-    fitness = Input(unit="1", doc="of the most tired channel")
+    fitness = Input(unit="1", doc="fitness of the most tired channel")
     recruited = Input(unit="1", doc="the largest share of any muscle that the present pulses reach")
     recruitable = Input(unit="1", doc="the largest share of any muscle that its ceiling allows")
     lateness = Input(unit="s", doc="the muscles' mean delay and rise time, less the controller's lead")
-    faults = Input(unit="bits", doc="the controller's")
+    faults = Input(unit="bits", doc="the controller's fault bits")
     patience = Parameter(
         3.0, unit="s", min=0, max=86400, doc="a rider who falls short at full effort for this long has failed"
     )

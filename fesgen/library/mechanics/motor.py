@@ -30,8 +30,14 @@ class AssistMotor(Component):
 
     shaft = Flange()
     torque = Parameter(0.0, unit="N.m", min=0, max=200, doc="the motor's greatest forward torque; 0 for no motor")
-    speed = Parameter(unit="rad/s", min=0, doc="it helps below this speed")
-    gain = Parameter(20.0, unit="N.m.s/rad", min=0, max=200, doc="a motor's own torque per shortfall of its speed")
+    speed = Parameter(unit="rad/s", min=0, doc="speed below which the motor pushes")
+    gain = Parameter(
+        20.0,
+        unit="N.m.s/rad",
+        min=0,
+        max=200,
+        doc="torque of an assist or governed motor per rad/s below its set speed",
+    )
     power = Output(unit="W", doc="power into the shaft")
 
     def equations(self) -> Statements:
@@ -48,15 +54,23 @@ class Motor(Component):
     feedback = Output(unit="N.m", start=0.0, doc="the torque that the drive reports, from its current")
     power = Output(unit="W", doc="power into the shaft")
     lag = Parameter(0.02, unit="s", min=0.002, max=1, doc="time constant of the motor's torque")
-    dies_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="from then on it gives no torque")
-    runs_away_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="from then on it gives runaway_torque")
-    runaway_torque = Parameter(
-        20.0, unit="N.m", min=-200, max=200, doc="what a failed drive gives, whatever it is told"
+    dies_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="time from which the motor gives no torque")
+    runs_away_at = Parameter(
+        NEVER, unit="s", min=0, max=NEVER, doc="time from which the motor gives runaway_torque, whatever its command"
     )
-    reverses_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="from then on it turns the wrong way, unknowingly")
-    obeys = Discrete(unit="1", start=1.0, doc="1 while it follows the command")
-    runs_away = Discrete(unit="1", doc="1 while it gives runaway_torque")
-    sense = Discrete(unit="1", start=1.0, doc="-1 once it is reversed")
+    runaway_torque = Parameter(
+        20.0, unit="N.m", min=-200, max=200, doc="torque of a motor that has run away, whatever its command"
+    )
+    reverses_at = Parameter(
+        NEVER,
+        unit="s",
+        min=0,
+        max=NEVER,
+        doc="time from which the motor's torque is reversed, while its feedback looks normal",
+    )
+    obeys = Discrete(unit="1", start=1.0, doc="1 while the motor follows its command")
+    runs_away = Discrete(unit="1", doc="1 while the motor gives runaway_torque")
+    sense = Discrete(unit="1", start=1.0, doc="-1 once the motor is reversed, else 1")
 
     def equations(self) -> Statements:
         now = time + step_size / 2
@@ -70,12 +84,15 @@ class Motor(Component):
 
 
 class Governor(Component):
-    """The electronics of a cycle that holds its own cadence. They ramp up to it, and command a `Motor`."""
+    """The speed controller of a cycle that holds its own cadence.
 
-    speed = Input(unit="rad/s", doc="the crank's")
-    command = Output(unit="N.m", doc="for the motor")
-    set_speed = Parameter(unit="rad/s", min=0, doc="the cadence that it holds")
-    start_speed = Parameter(0.0, unit="rad/s", doc="where its ramp begins")
+    It ramps up to `set_speed`, and its `command` is the torque for a `Motor`.
+    """
+
+    speed = Input(unit="rad/s", doc="speed of the crank")
+    command = Output(unit="N.m", doc="torque command for the motor")
+    set_speed = Parameter(unit="rad/s", min=0, doc="the cadence that the governor holds")
+    start_speed = Parameter(0.0, unit="rad/s", doc="cadence at which the governor's ramp begins")
     torque, gain = AssistMotor.torque, AssistMotor.gain
     brake_torque = Parameter(0.0, unit="N.m", min=0, max=200, doc="the motor's greatest braking torque")
     integral = Variable(unit="N.m", doc="the part of the command that remains without an error")

@@ -31,28 +31,33 @@ def steady_torque(ride: Values, cadence: float) -> float:
 
 
 class Road(Passive):
-    """The speed along the road is the state, so a change of gear keeps it. `shaft` turns as the crank does in gear."""
+    """A trike and its rider on a road, as a load on the crank: mass, slope, rolling resistance and air drag.
+
+    The speed along the road is the state, so a change of gear keeps it. `shaft` turns as the crank does in gear.
+    """
 
     shaft = Flange()
     chosen_gear = Input(unit="1", doc="turns of the wheel per turn of the crank, as chosen")
     slope_percent = Input(unit="%", doc="rise per 100 of level distance, here")
-    distance = Output(unit="m", start=0.0, doc="along the road")
-    speed = Output(unit="m/s", doc="along the road")
-    mass = Parameter(100.0, unit="kg", min=1, max=1000, doc="of the rider and the vehicle")
-    wheel_radius = Parameter(0.33, unit="m", min=0.05, max=1, doc="of the driven wheel", source=BRASILIA)
-    wheel_inertia = Parameter(0.3, unit="kg.m2", min=0, max=10, doc="of all wheels together, at the driven one's speed")
+    distance = Output(unit="m", start=0.0, doc="distance along the road")
+    speed = Output(unit="m/s", doc="speed along the road")
+    mass = Parameter(100.0, unit="kg", min=1, max=1000, doc="mass of the rider and the vehicle")
+    wheel_radius = Parameter(0.33, unit="m", min=0.05, max=1, doc="radius of the driven wheel", source=BRASILIA)
+    wheel_inertia = Parameter(
+        0.3, unit="kg.m2", min=0, max=10, doc="inertia of all wheels together, referred to the driven wheel"
+    )
     gear = Parameter(1.5, unit="1", min=0.1, max=10, doc="turns of the wheel per turn of the crank", source=BRASILIA)
     shift_time = Parameter(0.15, unit="s", min=0.01, max=5, doc="time constant of a change of gear")
     rolling = Parameter(0.008, unit="1", min=0, max=0.5, doc="coefficient of rolling resistance")
     drag_area = Parameter(0.45, unit="m2", min=0, max=5, doc="frontal area times the coefficient of drag")
-    air_density = Parameter(1.225, unit="kg/m3", min=0, max=2, doc="of the air", source="standard atmosphere")
+    air_density = Parameter(1.225, unit="kg/m3", min=0, max=2, doc="density of the air", source="standard atmosphere")
     headwind = Parameter(0.0, unit="m/s", min=-30, max=30, doc="wind against the rider; negative from behind")
     efficiency = Parameter(0.95, unit="1", min=0.1, max=1, doc="share of the crank's power that reaches the wheel")
     gravity = Parameter(GRAVITY, unit="m/s2", min=0, max=30, doc="acceleration of gravity", source="conventional value")
     start_cadence = Parameter(0.0, unit="rad/s", min=0, doc="the shaft's speed at time 0")
-    present_gear = Variable(unit="1", doc="follows the chosen one")
-    height = Variable(unit="m", start=0.0, doc="above the start")
-    resistance = Variable(unit="N", doc="of the tyres, the air and the chain")
+    present_gear = Variable(unit="1", doc="the gear in effect, which lags the chosen gear")
+    height = Variable(unit="m", start=0.0, doc="height above the start")
+    resistance = Variable(unit="N", doc="resistance of the tyres, the air and the chain")
 
     def equations(self) -> Statements:
         lever = self.present_gear * self.wheel_radius

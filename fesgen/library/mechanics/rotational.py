@@ -91,7 +91,7 @@ class Disturbance(TorqueSource):
 
 
 class TorqueSensor(Passive):
-    """A rigid coupling that reports what passes through it."""
+    """A rigid coupling of two shafts that reports the torque passing through it."""
 
     a = Flange()
     b = Flange()

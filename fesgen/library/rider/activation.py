@@ -49,8 +49,14 @@ class Stimulated(Component):
     fitness = Output(unit="1", doc="1 when rested, and less when tired")
     frequency_hz = Parameter(NOMINAL_HZ, unit="Hz", min=1, max=200, doc="pulses per second")
     latency = Parameter(0.1, unit="s", min=0, max=1, doc="electromechanical delay")
-    delay_growth = Parameter(0.0, unit="s", min=0, max=1, doc="delay that is added per loss of fitness")
-    fatigue_scale = Parameter(1.0, unit="1", min=0, max=100, doc="multiplies the rate of tiring; 0 turns fatigue off")
+    delay_growth = Parameter(
+        0.0,
+        unit="s",
+        min=0,
+        max=1,
+        doc="extra electromechanical delay at total fatigue, in proportion to the strength lost",
+    )
+    fatigue_scale = Parameter(1.0, unit="1", min=0, max=100, doc="factor on the rate of fatigue; 0 turns fatigue off")
     pulses = Discrete(unit="1", doc="pulses that have arrived, counting those of no width")
     pulse_age = Discrete(unit="s", doc="from the firing of the pulse that arrives next to the middle of the step")
 
@@ -89,7 +95,7 @@ class Stimulated(Component):
 
 
 class FirstOrderMuscle(Stimulated):
-    """Linear recruitment and one lag after Veltink (1992), with fatigue after Riener."""
+    """A stimulated muscle with linear recruitment and one lag after Veltink (1992), and fatigue after Riener."""
 
     threshold_us = Parameter(120.0, unit="us", min=0, max=WIDEST_US, doc="pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, max=WIDEST_US, doc="pulse width of full force")
@@ -103,12 +109,20 @@ class FirstOrderMuscle(Stimulated):
     recovery_time = Parameter(
         50.0, unit="s", min=0.1, max=1e9, doc="time constant of recovery at rest", source=COCOFEST
     )
-    fusion_time = Parameter(0.1, unit="s", min=0.005, max=1, doc="the shorter, the more force faster pulses give")
+    fusion_time = Parameter(
+        0.1,
+        unit="s",
+        min=0.005,
+        max=1,
+        doc="time scale of the force–frequency curve; if shorter, faster pulses add more force",
+    )
     frequency_fatigue = Parameter(
-        0.6, unit="1", min=0, max=1, doc="how much sooner faster pulses tire; 0 for no sooner"
+        0.6, unit="1", min=0, max=1, doc="weight of the pulse frequency in the rate of fatigue; 0 for no effect"
     )
     reached = Discrete(unit="1", start=NEGLIGIBLE, doc="share of the fibres that the last pulse reached")
-    recruited = Discrete(unit="1", doc="the mean of that over the step, so that a pulse acts from its exact time")
+    recruited = Discrete(
+        unit="1", doc="share of the fibres reached, averaged over the step so that a pulse acts on time"
+    )
     activation = Variable(unit="1", start=0.0, doc="share of the fibres that pull")
     fatigue = Variable(unit="1", start=0.0, slow=True, doc="share of the strength that is lost until a short rest")
 
@@ -143,7 +157,7 @@ class FirstOrderMuscle(Stimulated):
 
 
 class SlowlyTiringMuscle(FirstOrderMuscle):
-    """Has a second fatigue of the same form, which builds up over a session and outlasts it."""
+    """A `FirstOrderMuscle` with a second, slow fatigue, which builds up over a session and outlasts it."""
 
     slow_fatigue_time = Parameter(unit="s", min=0.1, max=1e9, doc="time constant of a second, slow fatigue")
     slow_fatigue_floor = Parameter(
@@ -163,25 +177,40 @@ class SlowlyTiringMuscle(FirstOrderMuscle):
 
 
 class DingMuscle(Stimulated):
-    """Force and fatigue pulse by pulse, after Ding et al. (2003, 2007). The defaults are the set of 2007."""
+    """A stimulated muscle whose force and fatigue are modelled pulse by pulse, after Ding et al. (2003, 2007).
 
-    gain = Parameter(4920.0, unit="N/s", min=1, doc="A at rest")
-    tau1 = Parameter(0.060601, unit="s", min=1e-3, doc="tau1 at rest")
-    tau2 = Parameter(0.001, unit="s", min=0, doc="tau2")
-    tau_c = Parameter(0.011, unit="s", min=1e-3, doc="time constant of the calcium")
-    km = Parameter(0.137, unit="1", min=1e-3, doc="Km at rest")
+    The defaults are the parameter set of 2007.
+    """
+
+    gain = Parameter(4920.0, unit="N/s", min=1, doc="Ding's force scale A in a rested muscle")
+    tau1 = Parameter(
+        0.060601,
+        unit="s",
+        min=1e-3,
+        doc="Ding's tau1 in a rested muscle: time constant of force decline without bound cross-bridges",
+    )
+    tau2 = Parameter(
+        0.001, unit="s", min=0, doc="Ding's tau2: extra time constant of force decline due to bound cross-bridges"
+    )
+    tau_c = Parameter(0.011, unit="s", min=1e-3, doc="time constant of the calcium–troponin complex")
+    km = Parameter(
+        0.137,
+        unit="1",
+        min=1e-3,
+        doc="Ding's Km in a rested muscle: the calcium level that binds half the cross-bridges",
+    )
     pd0_us = Parameter(131.405, unit="us", min=0, doc="pulse width at which force begins")
-    pdt_us = Parameter(194.138, unit="us", min=1e-3, doc="scale of the rise with pulse width")
-    tau_fat = Parameter(127.0, unit="s", min=0.1, doc="time constant of recovery")
-    alpha_a = Parameter(-0.4, unit="1/s2", max=0, doc="fatigue of A")
-    alpha_tau1 = Parameter(2.1e-5, unit="1/N", min=0, doc="fatigue of tau1")
-    alpha_km = Parameter(1.9e-5, unit="1/(s.N)", min=0, doc="fatigue of Km")
+    pdt_us = Parameter(194.138, unit="us", min=1e-3, doc="pulse-width scale of the exponential rise in recruitment")
+    tau_fat = Parameter(127.0, unit="s", min=0.1, doc="time constant of recovery from fatigue")
+    alpha_a = Parameter(-0.4, unit="1/s2", max=0, doc="fatigue coefficient of Ding's force scale A")
+    alpha_tau1 = Parameter(2.1e-5, unit="1/N", min=0, doc="fatigue coefficient of Ding's time constant tau1")
+    alpha_km = Parameter(1.9e-5, unit="1/(s.N)", min=0, doc="fatigue coefficient of Ding's calcium sensitivity Km")
     full_force = Parameter(210.0, unit="N", min=1, doc="force that counts as full strength: that of 600 us at 40 Hz")
     last_pulse = Discrete(unit="s", start=-100.0, doc="when the last pulse arrived")
-    last_width_us = Discrete(unit="us", doc="its width")
+    last_width_us = Discrete(unit="us", doc="width of the last pulse")
     release = Variable(unit="1", start=0.0, doc="the sum over past pulses that feeds the calcium")
-    calcium = Variable(unit="1", start=0.0, doc="Cn")
-    force = Variable(unit="N", start=0.0, doc="F")
+    calcium = Variable(unit="1", start=0.0, doc="Ding's Cn, the normalised calcium–troponin complex")
+    force = Variable(unit="N", start=0.0, doc="Ding's F, the muscle's force")
     # A, tau1 and Km recover at one rate, so each is its value at rest plus its alpha times this.
     exertion = Variable(unit="N.s", start=0.0, doc="force summed over time, fading with tau_fat")
 

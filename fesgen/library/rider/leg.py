@@ -23,14 +23,36 @@ class Leg(Component):
 
     pelvis = Frame()
     foot = Frame()
-    thigh_length = Parameter(0.429, unit="m", min=0.1, max=1, doc="hip to knee", source=WINTER)
+    thigh_length = Parameter(
+        0.429, unit="m", min=0.1, max=1, doc="length of the thigh, from hip to knee", source=WINTER
+    )
     thigh_mass = Parameter(7.5, unit="kg", min=0, max=60, doc="mass of the thigh", source=WINTER)
-    thigh_com = Parameter(0.186, unit="m", min=0, max=1, doc="centre of mass, from the hip", source=WINTER)
-    thigh_inertia = Parameter(0.144, unit="kg.m2", min=0, max=10, doc="about the thigh's centre of mass", source=WINTER)
-    shank_length = Parameter(0.499, unit="m", min=0.1, max=1, doc="knee to pedal axle", source=WINTER)
+    thigh_com = Parameter(
+        0.186, unit="m", min=0, max=1, doc="distance from the hip to the thigh's centre of mass", source=WINTER
+    )
+    thigh_inertia = Parameter(
+        0.144, unit="kg.m2", min=0, max=10, doc="inertia of the thigh about its centre of mass", source=WINTER
+    )
+    shank_length = Parameter(
+        0.499, unit="m", min=0.1, max=1, doc="length of the shank and foot, from knee to pedal axle", source=WINTER
+    )
     shank_mass = Parameter(4.575, unit="kg", min=0, max=60, doc="mass of the shank and foot", source=WINTER)
-    shank_com = Parameter(0.261, unit="m", min=0, max=1, doc="centre of mass, from the knee", source=WINTER)
-    shank_inertia = Parameter(0.147, unit="kg.m2", min=0, max=10, doc="about the shank's centre of mass", source=WINTER)
+    shank_com = Parameter(
+        0.261,
+        unit="m",
+        min=0,
+        max=1,
+        doc="distance from the knee to the centre of mass of the shank and foot",
+        source=WINTER,
+    )
+    shank_inertia = Parameter(
+        0.147,
+        unit="kg.m2",
+        min=0,
+        max=10,
+        doc="inertia of the shank and foot about their centre of mass",
+        source=WINTER,
+    )
     gravity = Parameter(GRAVITY, unit="m/s2", min=0, max=30, doc="acceleration of gravity", source="conventional value")
 
     def __init__(

@@ -43,11 +43,17 @@ class JointTissue(Passive):
     """The elastic moment M_e and the viscous moment M_v of Kawai et al. at one joint."""
 
     shaft = Flange()
-    stiffness = Parameter(unit="N.m/rad", min=0, doc="the paper's k1")
-    decay = Parameter(unit="1/rad", min=-20, max=20, doc="the paper's k2")
-    rest_angle = Parameter(unit="rad", min=-7, max=7, doc="the paper's k3, as a value of q1 or q2")
-    friction = Parameter(unit="N.m", min=0, max=50, doc="the paper's b1")
-    friction_slope = Parameter(unit="s/rad", min=0, max=1000, doc="the paper's b2")
+    stiffness = Parameter(unit="N.m/rad", min=0, doc="scale of the joint's elastic moment, the paper's k1")
+    decay = Parameter(
+        unit="1/rad", min=-20, max=20, doc="exponential decay of the joint's stiffness with its angle, the paper's k2"
+    )
+    rest_angle = Parameter(
+        unit="rad", min=-7, max=7, doc="joint angle (q1 or q2) with no elastic moment, the paper's k3"
+    )
+    friction = Parameter(unit="N.m", min=0, max=50, doc="the joint's dry friction, the paper's b1")
+    friction_slope = Parameter(
+        unit="s/rad", min=0, max=1000, doc="steepness of the joint's dry friction around zero speed, the paper's b2"
+    )
     damping = Parameter(unit="N.m.s/rad", min=0, max=50, doc="the joint's damping, the paper's b3")
     offset = Parameter(0.0, unit="rad", doc="the paper's joint angle minus the shaft's")
 

@@ -36,10 +36,14 @@ class StrengthDuration(Component):
     current_ma = Input(unit="mA", doc="the current that the stimulator is set to")
     equivalent_width_us = Output(unit="us", doc="the width that would do the same at the reference current")
     reference_current_ma = Parameter(
-        80.0, unit="mA", min=0.5, max=MOST_MA, doc="the current at which the threshold and the saturation hold"
+        80.0, unit="mA", min=0.5, max=MOST_MA, doc="current at which threshold_us and saturation_us apply"
     )
     chronaxie_us = Parameter(
-        300.0, unit="us", min=10, max=5000, doc="the width that needs twice the current of a very long pulse"
+        300.0,
+        unit="us",
+        min=10,
+        max=5000,
+        doc="chronaxie: the pulse width that needs twice the current of a very long pulse",
     )
 
     def equivalent(self, width_us: Expr, current_ma: Expr) -> Expr:

@@ -28,23 +28,32 @@ STREAM = 104_729  # added to the seed, so that the wandering is unrelated to the
 
 
 class VoluntaryEffort(Component):
-    """Each leg pushes while it extends, harder the further the cadence that the rider felt is below the wished one.
+    """The rider's own pedalling, as a torque on the crank.
 
-    The ankle is locked, so a push along the pedal's path is the same to the legs as this torque on the crank.
+    Each leg pushes while it extends, and harder the further the felt cadence is below the intended one. The ankle is
+    locked, so a push along the pedal's path is the same to the legs as this torque on the crank.
     """
 
     shaft = Flange()  # turns with the crank angle
     wish = Input(unit="rad/s", doc="the cadence that the rider aims at; at 0 the rider rests")
-    right_torque = Output(unit="N.m", doc="of the right leg on the crank, forward")
-    left_torque = Output(unit="N.m", doc="of the left leg on the crank, forward")
-    right = Parameter(1.0, unit="1", min=0, max=2, doc="the right leg's voluntary strength; 1 is sound")
-    left = Parameter(1.0, unit="1", min=0, max=2, doc="the left leg's voluntary strength; 1 is sound")
-    torque = Parameter(1.5, unit="N.m", min=0, max=100, doc="a sound leg's mean crank torque at the wished cadence")
-    gain = Parameter(1.0, unit="N.m.s/rad", min=0, max=50, doc="what a sound leg adds per shortfall of the cadence")
-    max_torque = Parameter(15.0, unit="N.m", min=0, max=200, doc="a sound leg's greatest mean crank torque")
-    reaction_time = Parameter(0.25, unit="s", min=0, max=2, doc="how late the rider answers a change of the cadence")
-    wander_rpm = Parameter(5.0, unit="rpm", min=0, max=50, doc="standard deviation of the wished cadence")
-    wander_time = Parameter(8.0, unit="s", min=0.2, max=3600, doc="correlation time of the wished cadence")
+    right_torque = Output(unit="N.m", doc="voluntary torque of the right leg on the crank, forward")
+    left_torque = Output(unit="N.m", doc="voluntary torque of the left leg on the crank, forward")
+    right = Parameter(1.0, unit="1", min=0, max=2, doc="the right leg's voluntary strength; 1 is an unimpaired leg")
+    left = Parameter(1.0, unit="1", min=0, max=2, doc="the left leg's voluntary strength; 1 is an unimpaired leg")
+    torque = Parameter(
+        1.5, unit="N.m", min=0, max=100, doc="an unimpaired leg's mean crank torque at the rider's intended cadence"
+    )
+    gain = Parameter(
+        1.0,
+        unit="N.m.s/rad",
+        min=0,
+        max=50,
+        doc="torque that an unimpaired leg adds per rad/s below the intended cadence",
+    )
+    max_torque = Parameter(15.0, unit="N.m", min=0, max=200, doc="an unimpaired leg's greatest mean crank torque")
+    reaction_time = Parameter(0.25, unit="s", min=0, max=2, doc="delay of the rider's reaction to a change of cadence")
+    wander_rpm = Parameter(5.0, unit="rpm", min=0, max=50, doc="standard deviation of the rider's intended cadence")
+    wander_time = Parameter(8.0, unit="s", min=0.2, max=3600, doc="correlation time of the rider's intended cadence")
     straightest = Parameter(unit="rad", doc="the crank angle at which the right leg is longest")
     seed = Spasms.seed
     random = Discrete(unit="1", doc="state of the generator")

@@ -14,31 +14,46 @@ STREAM = 7919  # added to the seed, so that the flaws are unrelated to the spasm
 
 
 class FlawedEncoder(CrankEncoder):
-    """Takes readings at its own rate, and holds each until the next arrives. Each default is the absence of a flaw.
+    """A crank encoder that can be slow, late, noisy, off centre or broken.
 
+    It takes readings at its own rate, and holds each until the next arrives. Each default is the absence of a flaw.
     Even without latency, a reading is three integration steps old when it arrives.
     """
 
-    rate_hz = Parameter(1e6, unit="Hz", min=1, max=1e6, doc="readings per second; each is held until the next")
-    latency = Parameter(0.0, unit="s", min=0, max=1, doc="every reading arrives this late")
-    jitter = Parameter(0.0, unit="s", min=0, max=1, doc="and later by a random time up to this")
-    dropped = Parameter(0.0, unit="1", min=0, max=1, doc="the share of the readings that never arrive")
-    noise_deg = Parameter(0.0, unit="deg", min=0, max=90, doc="standard deviation of each reading's error")
-    eccentricity_deg = Parameter(0.0, unit="deg", min=-45, max=45, doc="an error of this times the crank angle's sine")
-    slip_deg = Parameter(0.0, unit="deg", min=-360, max=360, doc="from slips_at on, it reads this much too far")
-    slips_at = Parameter(0.0, unit="s", min=0, max=NEVER, doc="when it slips; at 0, its zero is simply wrong")
-    reverses_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="from then on it counts the wrong way from its zero")
-    dies_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="from then on it repeats its last reading")
+    rate_hz = Parameter(1e6, unit="Hz", min=1, max=1e6, doc="encoder readings per second; each is held until the next")
+    latency = Parameter(0.0, unit="s", min=0, max=1, doc="fixed delay of every encoder reading")
+    jitter = Parameter(
+        0.0, unit="s", min=0, max=1, doc="largest random delay of an encoder reading, on top of the latency"
+    )
+    dropped = Parameter(0.0, unit="1", min=0, max=1, doc="share of the encoder's readings that never arrive")
+    noise_deg = Parameter(0.0, unit="deg", min=0, max=90, doc="standard deviation of each encoder reading's error")
+    eccentricity_deg = Parameter(
+        0.0, unit="deg", min=-45, max=45, doc="amplitude of an encoder error that follows the sine of the crank angle"
+    )
+    slip_deg = Parameter(
+        0.0, unit="deg", min=-360, max=360, doc="angle that the encoder adds to its readings once it has slipped"
+    )
+    slips_at = Parameter(
+        0.0,
+        unit="s",
+        min=0,
+        max=NEVER,
+        doc="time at which the encoder slips by slip_deg; 0 gives a wrong zero throughout",
+    )
+    reverses_at = Parameter(
+        NEVER, unit="s", min=0, max=NEVER, doc="time from which the encoder counts the wrong way from its zero"
+    )
+    dies_at = Parameter(NEVER, unit="s", min=0, max=NEVER, doc="time from which the encoder repeats its last reading")
     flicker = Parameter(
         0.0, unit="1", min=0, max=1000, doc="counts by which a dead encoder's reading strays either way"
     )
     seed = Parameter(0, unit="1", min=0, max=2**31 - 1, doc="seed of everything random")
     random = Discrete(unit="1", doc="state of the generator")
-    readings = Discrete(unit="1", doc="how many have been taken")
-    first_angle = Discrete(unit="rad", doc="the crank's at the start, which stands for the time before")
+    readings = Discrete(unit="1", doc="number of readings taken")
+    first_angle = Discrete(unit="rad", doc="crank angle at the start, which also stands for the time before it")
     last_alive = Discrete(unit="1", doc="the newest count before any death, unwrapped")
     taken = Discrete(unit="1", doc="the reading that is on its way")
-    arrives = Discrete(unit="s", doc="when it arrives")
+    arrives = Discrete(unit="s", doc="time at which the pending reading arrives")
     held = Discrete(unit="1", doc="the newest reading that arrived")
 
     def equations(self) -> Statements:
@@ -81,7 +96,11 @@ FLAWS = tuple(name for name in parameters_of(FlawedEncoder) if name not in (*par
 
 
 def crank_encoder(ride: Settings) -> CrankEncoder:
-    """A perfect one, which is quicker to simulate, unless the ride sets a key in `encoder.flaws`."""
+    """Build the ride's crank encoder.
+
+    It is a `FlawedEncoder` if the ride sets a key in `encoder.flaws`, and otherwise a `CrankEncoder`, which is quicker
+    to simulate.
+    """
     flaws = [name for name in FLAWS if ride.numbers[f"encoder.flaws.{name}"] is not None]
     if not flaws:
         return from_keys(CrankEncoder, ride, "encoder")

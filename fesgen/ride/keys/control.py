@@ -33,22 +33,45 @@ PAPER_GAINS = {"alpha1": 10.0, "alpha2": 10.0, "ks": 19.0, "beta": 50.0}
 
 def target_keys() -> Iterator[Key]:
     yield Key("target.cadence_rpm", 50.0, "rpm", "the cadence to hold", 0, 200)
-    yield schedule_key("target.changes", "later targets", "[time in s, cadence in rpm], such as [[60, 40], [120, 55]]")
-    yield Key("target.power_w", 10.0, "W", "power mode: the stimulated muscles' power", 0, PowerLaw.target_power_w.max)
     yield schedule_key(
-        "target.power_changes", "power mode: later powers", "[time in s, power in W], such as [[90, 15]]"
+        "target.changes",
+        "later changes of the target cadence",
+        "[time in s, cadence in rpm], such as [[60, 40], [120, 55]]",
+    )
+    yield Key(
+        "target.power_w",
+        10.0,
+        "W",
+        "power mode: target power of the stimulated muscles",
+        0,
+        PowerLaw.target_power_w.max,
+    )
+    yield schedule_key(
+        "target.power_changes",
+        "power mode: later changes of the target power",
+        "[time in s, power in W], such as [[90, 15]]",
     )
     yield Key.of("target.band_rpm", BandReference.band_rpm, doc=f"assist mode: {BandReference.band_rpm.doc}")
     yield Key("target.intensity", 0.0, "1", "manual: the effort u at the start", 0, 1)
-    yield schedule_key("target.intensity_changes", "manual: later efforts", "[time in s, effort], such as [[5, 0.4]]")
+    yield schedule_key(
+        "target.intensity_changes", "manual: later changes of the effort", "[time in s, effort], such as [[5, 0.4]]"
+    )
     yield Key.of("target.rise_time", SmoothTarget.rise_time, doc=f"paper model: {SmoothTarget.rise_time.doc}")
     yield Key("disturbance.amplitude", 0.0, "N.m", "paper model: peak of a sinusoidal torque on the crank", 0, 200)
-    yield Key("disturbance.frequency_hz", 0.3, "Hz", "paper model: its frequency", 0, 20)
+    yield Key(
+        "disturbance.frequency_hz", 0.3, "Hz", "paper model: frequency of the sinusoidal torque on the crank", 0, 20
+    )
 
 
 def controller_keys() -> Iterator[Key]:
     modes = Literal["cadence", "power", "assist"]
-    yield Key("controller.mode", "cadence", "", "what the stimulation holds: a cadence, a power or a band", type=modes)
+    yield Key(
+        "controller.mode",
+        "cadence",
+        "",
+        "what the stimulation holds: a cadence, a power or a band of cadences",
+        type=modes,
+    )
     kinds = Literal["rise", "pid", "sliding_mode", "open_loop", "manual"]
     yield Key("controller.kind", "rise", "", "the feedback law", type=kinds, or_file=True)
     yield Key(
@@ -77,24 +100,46 @@ def _max_effort(values: Any) -> float:
 
 def allocation_keys() -> Iterator[Key]:
     kinds = Literal["optimal", "tangent", "windows", "dynamic"]
-    yield Key("controller.allocation", "optimal", "", "how u is shared among the muscles", type=kinds, paper="tangent")
-    lead = Derived(f"{CadenceController.phase_lead.default}; with `dynamic`, the believed lateness", _phase_lead)
+    yield Key(
+        "controller.allocation",
+        "optimal",
+        "",
+        "how the effort u is shared among the muscles",
+        type=kinds,
+        paper="tangent",
+    )
+    lead = Derived(
+        f"{CadenceController.phase_lead.default}; with `dynamic`, the muscles' believed delay and lag", _phase_lead
+    )
     yield Key.of("controller.phase_lead", CadenceController.phase_lead, default=lead, paper=0.0)
-    yield Key("controller.blend_deg", 10.0, "deg", "tangent: width of the smooth blend at each switch", 0, 90)
-    weight = "optimal and dynamic: 0 spares stimulation, and 1 avoids radial force"
+    yield Key(
+        "controller.blend_deg",
+        10.0,
+        "deg",
+        "tangent: crank angle over which one pair of muscles blends into the next",
+        0,
+        90,
+    )
+    weight = "optimal and dynamic: weight of radial pedal force; 0 minimises stimulation, and 1 avoids radial force"
     yield Key("controller.radial_weight", 0.2, "1", weight, 0, 1, source=TUNED)
-    ripple = "dynamic: the cost of a squared rpm of ripple, where a squared command costs 1"
+    ripple = "dynamic: weight of the squared cadence ripple, relative to the squared stimulation command"
     yield Key("controller.ripple_weight", 0.6, "1/rpm2", ripple, 0, 1000, source=TUNED)
-    threshold = "windows: a channel is on above this share of its peak crank torque"
+    threshold = "windows: share of its peak crank torque above which a channel is on"
     yield Key("controller.window_threshold", 0.3, "1", threshold, 0, 0.99, source=TUNED)
     design = Derived("50; with `dynamic`, the first target above 0", _pattern_cadence)
     yield Key("controller.pattern_cadence_rpm", design, "rpm", "the cadence that the pattern is designed for", 0, 200)
     window: Any = {"type": tuple[float, float], "form": "[start, end] in degrees, such as [300, 40]"}
     for group in GROUPS:
-        doc = "windows: crank angles at which the right leg is on; unset, derived"
+        doc = "windows: crank angles at which the group's right channel is on; derived from the rider if unset"
         yield Key(f"controller.windows.{group}_deg", None, "deg", doc, **window)
     for channel in CHANNELS:
-        yield Key(f"controller.{channel}.window_deg", _window(channel), "deg", "windows: when it is on", **window)
+        yield Key(
+            f"controller.{channel}.window_deg",
+            _window(channel),
+            "deg",
+            "windows: crank angles at which the channel is on",
+            **window,
+        )
 
 
 def _phase_lead(values: Any) -> Any:
@@ -115,7 +160,7 @@ def _window(channel: str) -> Derived:
         right = values[f"controller.windows.{group_of(channel)}_deg"]
         return right and tuple(angle + 180 * (side_of(channel) == "left") for angle in right)
 
-    return Derived("its group's in `controller.windows`, plus 180 on the left", compute)
+    return Derived("the group's window in `controller.windows`, plus 180 on the left", compute)
 
 
 def _believed(channel: str, muscle: str) -> Derived:
@@ -137,16 +182,33 @@ def _activation_time(channel: str) -> Derived:
 def belief_keys() -> Iterator[Key]:
     for name, muscle in MUSCLES.items():
         if muscle.group:
-            yield Key(f"controller.strength.{name}", None, "N.m", "believed peak torque; unset, the rider's", 0, 500)
+            yield Key(
+                f"controller.strength.{name}",
+                None,
+                "N.m",
+                "the muscle's believed peak torque; the rider's true one if unset",
+                0,
+                500,
+            )
     for channel in CHANNELS:
         for name in muscles_of(group_of(channel)):
-            yield Key(f"controller.{channel}.{name}", _believed(channel, name), "N.m", "believed peak torque", 0, 500)
+            yield Key(
+                f"controller.{channel}.{name}",
+                _believed(channel, name),
+                "N.m",
+                "the muscle's believed peak torque",
+                0,
+                500,
+            )
         for name in BELIEFS:
             the_riders = same_as(f"rider.{channel}.{name}")
             yield Key.of(f"controller.{channel}.{name}", getattr(PulseCurrent, name), default=the_riders)
         delay, lag = same_as(f"rider.{channel}.delay"), _activation_time(channel)
         yield Key.of(
-            f"controller.{channel}.delay", FirstOrderMuscle.latency, default=delay, doc="dynamic: believed delay"
+            f"controller.{channel}.delay",
+            FirstOrderMuscle.latency,
+            default=delay,
+            doc="dynamic: believed electromechanical delay",
         )
         doc = "dynamic: believed time constant of the activation"
         yield Key.of(f"controller.{channel}.activation_time", FirstOrderMuscle.activation_time, default=lag, doc=doc)

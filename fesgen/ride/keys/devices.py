@@ -16,15 +16,30 @@ from fesgen.ride.keys.key import Key
 def device_keys() -> Iterator[Key]:
     yield Key("stimulator.port", None, "", "live: the stimulator's serial port", type=str, source="")
     source = "a RehaStim2 answers within 0.1 s"
-    yield Key("stimulator.timeout", 0.15, "s", "live: the longest wait for its answer", 0.03, 1, source=source)
+    yield Key("stimulator.timeout", 0.15, "s", "live: longest wait for the stimulator's answer", 0.03, 1, source=source)
     yield Key("sensor.kind", None, "", "live: the crank sensor", type=Literal["serial", "motomed"], source="")
     yield Key("sensor.port", None, "", "serial: the encoder's port", type=str, source="")
-    yield Key("sensor.baud", 115200, "1/s", "serial: its baud rate", 300, 12_000_000, type=int)
-    yield Key("sensor.start_training", False, "", "motomed: start a basic training, and so its motor", type=bool)
+    yield Key("sensor.baud", 115200, "1/s", "serial: the encoder's baud rate", 300, 12_000_000, type=int)
+    yield Key(
+        "sensor.start_training",
+        False,
+        "",
+        "motomed: start the MOTOmed's basic training, which runs its motor",
+        type=bool,
+    )
     for channel in CHANNELS:
         prefix = f"stimulation.{channel}"
-        yield Key(f"{prefix}.output", None, "1", "live: the stimulator's output", 1, 8, type=int, source="")
-        yield Key(f"{prefix}.current_ma", None, "mA", "the fixed current of each phase", 0.5, MOST_MA, source="")
+        yield Key(
+            f"{prefix}.output",
+            None,
+            "1",
+            "live: number of the stimulator output that the channel is wired to",
+            1,
+            8,
+            type=int,
+            source="",
+        )
+        yield Key(f"{prefix}.current_ma", None, "mA", "fixed current of each phase of a pulse", 0.5, MOST_MA, source="")
 
 
 def rig_keys(ride: Values) -> list[str]:

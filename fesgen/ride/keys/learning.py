@@ -25,7 +25,13 @@ def _encoder_error(values: Any) -> Any:
 
 
 def learning_keys() -> Iterator[Key]:
-    yield Key(f"{TABLE}.enabled", False, "", "shape the effort round the turn, against the ripple", type=bool)
+    yield Key(
+        f"{TABLE}.enabled",
+        False,
+        "",
+        "learn to vary the effort with the crank angle, to reduce the cadence ripple",
+        type=bool,
+    )
     for name in ("rate", "memory_turns"):
         yield Key.of(f"{TABLE}.{name}", getattr(Learning, name))
     depth = Derived(f"{Learning.depth.default:g}; {DYNAMIC_DEPTH} with `dynamic`", _depth)

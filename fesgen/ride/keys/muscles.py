@@ -70,7 +70,10 @@ def _reference_current(channel: str) -> Derived:
         own = values[f"stimulation.{channel}.current_ma"]
         return StrengthDuration.reference_current_ma.default if own is None else own
 
-    return Derived("`rider.muscle.reference_current_ma`; in current modulation else its `current_ma`, or 80", compute)
+    return Derived(
+        "`rider.muscle.reference_current_ma` if set; else, in current modulation, the channel's `current_ma` or 80",
+        compute,
+    )
 
 
 def muscle_keys() -> Iterator[Key]:
@@ -86,5 +89,11 @@ def muscle_keys() -> Iterator[Key]:
 
 
 def stimulation_keys() -> Iterator[Key]:
-    yield Key("stimulation.modulation", "pulse_width", "", "what is varied", type=Literal["pulse_width", "current"])
+    yield Key(
+        "stimulation.modulation",
+        "pulse_width",
+        "",
+        "the property of the pulses that the controller varies",
+        type=Literal["pulse_width", "current"],
+    )
     yield from _shared_and_per_channel(STIMULATION, "stimulation", "stimulation")

@@ -31,7 +31,14 @@ def _crank_y(values: Any) -> Any:
 def cycle_keys() -> Iterator[Key]:
     yield Key.of("cycle.crank_length", Cycle.crank_length)
     seat = Derived("where the leg stretches to 92 % of its length", _seat_distance)
-    yield Key("cycle.seat_distance", seat, "m", "the seat: from the hip joint straight to the crank axle", 0.05, 2)
+    yield Key(
+        "cycle.seat_distance",
+        seat,
+        "m",
+        "the seat: straight-line distance from the hip joint to the crank axle",
+        0.05,
+        2,
+    )
     doc = "the seat: how steeply the line from the hip to the crank axle falls; 90 is straight down"
     yield Key("cycle.seat_angle_deg", None, "deg", doc, -60, 90)
     ahead = Derived("from `cycle.seat_distance` and `cycle.crank_y`", _crank_x)
@@ -71,7 +78,9 @@ def body_keys() -> Iterator[Key]:
     yield Key("rider.height", 1.75, "m", "body height; the legs' lengths and the seat follow from it", 0.8, 2.5)
     yield Key("rider.mass", 75.0, "kg", "body weight; the legs' masses follow from it", 10, 300)
     yield Key.of("rider.recline_deg", Contractile.recline_deg)
-    yield Key("rider.legs", 2, "", "1: the right leg alone, as the paper prints it", type=Literal[1, 2])
+    yield Key(
+        "rider.legs", 2, "", "number of legs; 1 is the right leg alone, as in the paper's equations", type=Literal[1, 2]
+    )
     form = "a list of channel names, such as ['right_quadriceps', 'left_quadriceps']"
     channel: Any = Literal[CHANNELS]
     yield Key("rider.channels", CHANNELS, "", "the channels with electrodes", type=tuple[channel, ...], form=form)
@@ -81,12 +90,12 @@ def body_keys() -> Iterator[Key]:
     for name, muscle in MUSCLES.items():
         doc = f"{Contractile.strength.doc} ({muscle.symbol})"
         yield Key.of(f"rider.strength.{name}", Contractile.strength, default=PEAK_TORQUES[name], doc=doc)
-    yield Key("rider.strength_scale", 1.0, "1", "multiplies every strength; the controller is not told", 0, 10)
+    yield Key("rider.strength_scale", 1.0, "1", "factor on every muscle's strength; the controller is not told", 0, 10)
 
 
 def passive_keys() -> Iterator[Key]:
     kinds = Literal["riener", "paper", "damping", "none"]
-    yield Key("rider.passive.kind", "riener", "", "passive joint moments", type=kinds, paper="paper")
+    yield Key("rider.passive.kind", "riener", "", "the model of the passive joint moments", type=kinds, paper="paper")
     of_the_paper = ("stiffness", "decay", "rest_angle", "friction", "friction_slope")
     for joint, values in (("hip", (2.0, 0.5, 0.3, 0.1, 2.0)), ("knee", (23800.0, 2.024, 6.06, 0.1, 2.0))):
         prefix = f"rider.passive.{joint}"
@@ -101,5 +110,5 @@ def channel_keys() -> Iterator[Key]:
         prefix = f"rider.{channel}"
         for muscle in muscles_of(group_of(channel)):
             yield Key.of(f"{prefix}.{muscle}", Contractile.strength, default=same_as(f"rider.strength.{muscle}"))
-        doc = "multiplies this channel's strengths; the controller is not told"
+        doc = "factor on the strength of the channel's muscles; the controller is not told"
         yield Key(f"{prefix}.strength_scale", same_as("rider.strength_scale"), "1", doc, 0, 10)

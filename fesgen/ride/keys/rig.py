@@ -56,8 +56,15 @@ def motor_keys() -> Iterator[Key]:
     doc = "what the motor does: push below a cadence, hold one, or give the controller's torque"
     yield Key("cycle.motor.kind", "assist", "", doc, type=Literal["assist", "governed", "commanded"])
     yield Key.of("cycle.motor.torque", AssistMotor.torque)
-    own = Derived("0.9 × `target.cadence_rpm`; all of it if governed", _own_cadence)
-    yield Key("cycle.motor.cadence_rpm", own, "rpm", "the motor pushes below this cadence, or holds it", 0, 200)
+    own = Derived("0.9 × `target.cadence_rpm`, or that target itself for a governed motor", _own_cadence)
+    yield Key(
+        "cycle.motor.cadence_rpm",
+        own,
+        "rpm",
+        "cadence below which an assist motor pushes, or which a governed motor holds",
+        0,
+        200,
+    )
     yield Key.of("cycle.motor.gain", AssistMotor.gain)
     yield Key.of("cycle.motor.brake_torque", Governor.brake_torque, default=same_as("cycle.motor.torque"))
     yield Key.of("cycle.motor.lag", Motor.lag)
@@ -68,7 +75,14 @@ def motor_keys() -> Iterator[Key]:
 
 def motor_control_keys() -> Iterator[Key]:
     doc = "believed inertia of the cycle or the trike about the crank axle, without the legs"
-    yield Key("controller.inertia", Derived("the cycle's or the trike's", inertia_in_gear), "kg.m2", doc, 0, 1999)
+    yield Key(
+        "controller.inertia",
+        Derived("the true inertia of the cycle or the trike", inertia_in_gear),
+        "kg.m2",
+        doc,
+        0,
+        1999,
+    )
     bandwidth = Derived(
         f"{MotorPull.bandwidth.default}, or less with much inertia behind a freewheel", _motor_bandwidth
     )
@@ -97,23 +111,25 @@ def _flaws(kind: type, table: str, names: tuple[str, ...]) -> Iterator[Key]:
 def voluntary_keys() -> Iterator[Key]:
     for name, key in keys_of(VoluntaryEffort, "rider.voluntary").items():
         if name in SIDES:
-            yield replace(key, default=None, doc=f"{key.doc}, and unset is none")
+            yield replace(key, default=None, doc=f"{key.doc}, and unset is no voluntary effort")
         elif name not in ("straightest", "seed"):
             yield key
     yield Key(
-        "rider.voluntary.cadence_rpm", None, "rpm", "the cadence that the rider aims at; unset, the target", 0, 200
+        "rider.voluntary.cadence_rpm", None, "rpm", "the rider's intended cadence; the target cadence if unset", 0, 200
     )
 
 
 def road_keys() -> Iterator[Key]:
     yield Key("road.enabled", False, "", "a road behind a freewheel, in place of the flywheel and its load", type=bool)
-    yield Key("road.vehicle_mass", 25.0, "kg", "of the trike, without the rider", 0, 500)
+    yield Key("road.vehicle_mass", 25.0, "kg", "mass of the trike, without the rider", 0, 500)
     for name, key in keys_of(Road, "road").items():
         if name not in ("mass", "gravity", "start_cadence"):
             yield key
-    yield schedule_key("road.gear_changes", "later gears", "[time in s, gear], such as [[60, 1.8]]")
-    yield Key("road.slope_percent", 0.0, "%", "rise per 100 of level distance, at the start", -30, 30)
+    yield schedule_key("road.gear_changes", "later changes of gear", "[time in s, gear], such as [[60, 1.8]]")
+    yield Key(
+        "road.slope_percent", 0.0, "%", "slope of the road at the start, as rise per 100 of level distance", -30, 30
+    )
     yield schedule_key(
-        "road.slope_changes", "later slopes", "[distance in m, slope in %], such as [[200, 1], [300, 0]]"
+        "road.slope_changes", "later changes of the slope", "[distance in m, slope in %], such as [[200, 1], [300, 0]]"
     )
     yield Key.of("road.course", CourseScore.course)

@@ -23,7 +23,7 @@ LONGEST = 3600.0  # s
 
 def simulation_keys() -> Iterator[Key]:
     yield Key("simulation.duration", 300.0, "s", "length of the ride", 1e-6, 86400, paper=60.0)
-    step = Derived(f"{LONG_STEP} where nothing is quick, else {SHORT_STEP}", _default_step, makes_act=False)
+    step = Derived(f"{LONG_STEP} if the model has no fast dynamics, else {SHORT_STEP}", _default_step, makes_act=False)
     yield Key("simulation.step", step, "s", "step of the Runge-Kutta integration", 1e-7, 0.1, paper=0.0002)
     approximate = "whether tables and shortcuts with stated error bounds may speed the run up"
     yield Key("simulation.approximate", True, "", approximate, type=bool, paper=False, source="")
@@ -35,7 +35,7 @@ def simulation_keys() -> Iterator[Key]:
     )
     yield Key("simulation.record_interval", interval, "s", "time between recorded samples, in whole steps", 0, 86400)
     yield Key.of("simulation.patience", Marshal.patience)
-    precision = "of the controller; single runs the firmware's own C"
+    precision = "floating-point precision of the controller; single runs the firmware's own C"
     yield Key("simulation.precision", "double", "", precision, type=Literal["double", "single"])
     yield Key.of("simulation.seed", Spasms.seed, type=int)
     yield Key.of("simulation.start_angle_deg", Cycle.start_angle_deg)
