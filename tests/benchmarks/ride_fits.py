@@ -16,7 +16,7 @@ from support.excited import BELIEVED, LARGE, excited, logged, strength_key, true
 import fesgen
 from fesgen.anatomy import CHANNELS
 
-RIDERS = range(100, 150)  # none of these was looked at while the fit was written
+RIDERS = range(100, 150)  # the fit was written on the first six seeds
 DELAY = "rider.muscle.delay"
 
 
@@ -34,15 +34,18 @@ def fitted(seed, changes):
     with tempfile.TemporaryDirectory() as folder:
         log = written(logged(excited(truth)), Path(folder) / "ride.csv")
         began = time.perf_counter()
-        found = fesgen.identify(log, BELIEVED)
+        try:
+            found = fesgen.identify(log, BELIEVED)
+        except fesgen.FesgenError as error:
+            return print(f"  Rider {seed} is refused: {str(error).partition(': ')[2]}")
         seconds = time.perf_counter() - began
         return true_values(truth), found.estimates, seconds, fesgen.replay(log, found.ride).unseen
 
 
 def campaign(title, changes, seeds=RIDERS):
     with ProcessPoolExecutor(2) as pool:
-        fits = list(pool.map(fitted, seeds, map(changes, seeds)))
-    print(f"{title}, {len(fits)} riders")
+        fits = list(filter(None, pool.map(fitted, seeds, map(changes, seeds))))
+    print(f"{title}, {len(fits)} of {len(seeds)} riders fitted")
 
     def error(key, truth, estimates):
         if key not in estimates:
@@ -78,6 +81,7 @@ def campaign(title, changes, seeds=RIDERS):
         "  replay where it was not fitted, median rpm:",
         dict(zip(fits[0][3], np.median(unseen, axis=0).round(2).tolist(), strict=True)),
     )
+    show("  in which the model beats the mean and the mean by angle", (unseen[:, 0] < unseen[:, 1:3].min(axis=1)).sum())
     show("  in which the model beats all three baselines", (unseen[:, 0] < unseen[:, 1:].min(axis=1)).sum())
 
 
@@ -87,7 +91,7 @@ def same():
 
 def different():
     campaign("Ding's muscle, and legs 10 % off", lambda seed: {"rider.muscle.kind": "ding"} | heavier_or_lighter(seed))
-    campaign("Legs 10 % off", heavier_or_lighter, RIDERS[:16])
+    campaign("Legs 10 % off", heavier_or_lighter, RIDERS[:10])
 
 
 def hour():

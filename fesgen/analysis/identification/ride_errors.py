@@ -7,6 +7,7 @@ corner that is the error of the angle, and below it that of the acceleration. A 
 
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -20,15 +21,17 @@ from fesgen.runtime.compiled_rider import CompiledRider
 from fesgen.units import DEG
 
 CYCLE = ("cycle.inertia", "cycle.damping", "cycle.load")
-OF_MUSCLES = ("delay", "fatigue", "recovery")  # which take a run of the plant
+# The unknowns that take a run of the plant, with the keys that they change.
+OF_MUSCLES = {"delay": "delay", "threshold": "threshold_us", "fatigue": "fatigue_time", "recovery": "recovery_time"}
+ADDED = ("delay", "threshold")  # the others are logarithms of factors
 STRETCH, MOST_STRETCHES = 60.0, 12  # s, and how many of a long log are used
-NUDGES = {"delay": 1e-3, "fatigue": 1e-3, "recovery": 1e-3}  # for the slopes; 1e-6 for the others
+NUDGES = {"delay": 1e-3, "threshold": 0.1, "fatigue": 1e-3, "recovery": 1e-3}  # for the slopes; 1e-6 for the others
 
 Values = Mapping[str, float]  # by the names in `start_of`
 
 
 def start_of(driven: Driven) -> dict[str, float]:
-    """The ride as it is. A channel has a factor on its strength. `fatigue` and `recovery` are logarithms of factors."""
+    """The ride as it is. A channel has a factor on its strength."""
     return {
         **dict.fromkeys(driven.channels, 1.0),
         **dict.fromkeys((*OF_MUSCLES, "zero_deg", "sine", "cosine", "offset", "drift"), 0.0),
@@ -36,12 +39,16 @@ def start_of(driven: Driven) -> dict[str, float]:
     }
 
 
-def muscle_changes(driven: Driven, delay: float, fatigue: float, recovery: float) -> dict[str, float]:
+def changed(name: str, value: Any, by: Any) -> Any:
+    return np.maximum(value + by, 0) if name in ADDED else value * np.exp(by)
+
+
+def muscle_changes(driven: Driven, amounts: tuple[float, ...]) -> dict[str, float]:
     known, changes = driven.rider.parameters, {}
-    for prefix in (f"rider.{channel}." for channel in driven.stimulated):
-        for name, own in (("delay", delay), ("fatigue_time", fatigue), ("recovery_time", recovery)):
-            if (key := prefix + name) in known:
-                changes[key] = max(known[key] + own, 0) if name == "delay" else known[key] * np.exp(own)
+    for channel in driven.stimulated:
+        for (name, field), by in zip(OF_MUSCLES.items(), amounts, strict=True):
+            if (key := f"rider.{channel}.{field}") in known:
+                changes[key] = changed(name, known[key], by)
     return changes
 
 
@@ -55,7 +62,7 @@ class Errors:
         self.places = np.concatenate([np.arange(stretches[at].start, stretches[at].stop) for at in chosen])
         self._cuts = np.cumsum([stretches[at].stop - stretches[at].start for at in chosen])[:-1]
         self._around = np.clip(self.places + np.arange(-1, 2)[:, None], 0, len(ridden.reading) - 1)
-        self._drives = lru_cache(8)(lambda *own: driven.drives(muscle_changes(driven, *own))[:, self.places])
+        self._drives = lru_cache(8)(lambda *own: driven.drives(muscle_changes(driven, own))[:, self.places])
         self._angles = lru_cache(4)(self._find_angles)
         self._models = {
             kind: _model(driven.rider, kind, tuple(driven.channels), tuple(driven.motor.items())) for kind in kinds

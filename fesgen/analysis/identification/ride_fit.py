@@ -12,7 +12,8 @@ from fesgen.analysis.identification.findings import Findings
 from fesgen.analysis.identification.readings import eccentricity_notes
 from fesgen.analysis.identification.ridden import Ridden
 from fesgen.analysis.identification.ride_errors import CYCLE, OF_MUSCLES, Errors, Values
-from fesgen.analysis.identification.ride_search import Groups, Search, each
+from fesgen.analysis.identification.ride_search import BOUNDS, Groups, Search, each
+from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError
 from fesgen.figures.panel import Panel
 from fesgen.ride.ride import Ride
@@ -27,6 +28,7 @@ LEAST_STRENGTH = 0.15  # of the ride's; a weaker channel needs no narrower inter
 DOUBTS: dict[str, tuple[Callable[[float], float], str]] = {
     "recovery": (lambda _: 0.4, "a longer ride, with a rest in it"),
     "fatigue": (lambda _: 0.4, "a longer or harder ride, from rested muscles"),
+    "threshold": (lambda _: 15.0, "an isometric test"),
     "cycle.damping": UNKNOWNS["cycle.damping"][1:],
     "delay": (lambda _: 0.03, EXCITED),
     "zero_deg": UNKNOWNS[ZERO][1:],
@@ -147,29 +149,33 @@ def _check(search: Search, values: Values) -> None:
 def _give_up_doubtful(
     search: Search, values: dict[str, float], free: Groups, remedies: dict[str, str]
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """What is known while all else is open keeps its value and interval. The rest is fitted again and again."""
-    free, settled = dict(free), dict[str, float]()
-    while True:
+    """One unknown at a time goes back to the ride's value, and the rest is fitted again.
+
+    An interval that was of use while more was open is kept, since it does not rest on what was given up since.
+    """
+    free, widest = dict(free), dict[str, float]()
+    while free:
         spreads = search.spreads(values, free)
-        doubts: list[str] = []
-        for name in (name for name in (*DOUBTS, *free) if name in free and name not in (*settled, *doubts)):
-            value = values[free[name][0]]
-            if name in DOUBTS:
-                is_known = spreads[name] <= DOUBTS[name][0](value) and (name not in CYCLE or value >= 0)
-            elif free[name][0] in search.errors.driven.channels:
-                is_known = spreads[name] <= WIDEST_STRENGTH * max(value, LEAST_STRENGTH)
-            else:
-                continue
-            # Damping and load make up for each other, so neither is settled before the other.
-            if is_known and not (name == "cycle.load" and "cycle.damping" in doubts):
-                settled[name] = spreads[name]
-            else:
-                doubts.append(name)
+        doubts = [
+            name
+            for name in (*DOUBTS, *free)
+            if name in free and not _is_known(free[name][0], values, spreads[name], search.start)
+        ]
+        widest |= {name: max(own, widest.get(name, 0)) for name, own in spreads.items() if name not in doubts}
         if not doubts:
-            return values, settled
+            break
         values = values | {name: search.start[name] for name in free.pop(doubts[0])}
         remedies[doubts[0]] = DOUBTS[doubts[0]][1] if doubts[0] in DOUBTS else "a longer ride, or a torque sensor"
-        if open_ones := {name: names for name, names in free.items() if name not in settled}:
-            values = search.solve(values, open_ones, 6)[1]
-        if not free:
-            return values, settled
+        values = search.solve(values, free, 6)[1] if free else values
+    return values, {name: widest[name] for name in free}
+
+
+def _is_known(name: str, values: Values, spread: float, start: Values) -> bool:
+    """However wide its interval, a value is better than the ride's if that lies outside."""
+    value, (low, high) = values[name], BOUNDS.get(name, (-np.inf, np.inf))
+    if name not in (*CHANNELS, *DOUBTS):
+        return True
+    if not low + 0.01 < value < high - 0.01 or (name in CYCLE and value < 0):
+        return False
+    widest = WIDEST_STRENGTH * max(value, LEAST_STRENGTH) if name in CHANNELS else DOUBTS[name][0](value)
+    return spread <= max(widest, abs(value - start[name]))

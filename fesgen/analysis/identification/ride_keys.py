@@ -7,21 +7,19 @@ import numpy as np
 from fesgen.analysis.identification.conventions import ZERO
 from fesgen.analysis.identification.driven import Driven
 from fesgen.analysis.identification.findings import Estimate, Findings
-from fesgen.analysis.identification.ride_errors import CYCLE
+from fesgen.analysis.identification.ride_errors import CYCLE, OF_MUSCLES, changed
 from fesgen.analysis.identification.ride_fit import EXCITED, TOGETHER, Fitted
 from fesgen.anatomy import group_of, muscles_of
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride, given_values
 from fesgen.ride.schema import KEYS
 
-TIMES = {"delay": "delay", "fatigue": "fatigue_time", "recovery": "recovery_time"}
-
 
 def report(ride: Ride, driven: Driven, fitted: Fitted, zero_deg: float, found: Findings) -> None:
     """`zero_deg` is the encoder's zero with which the angle was read."""
     _strengths(ride, driven, fitted, found)
-    for name, key in TIMES.items():
-        _time(ride, driven, fitted, name, key, found)
+    for name, key in OF_MUSCLES.items():
+        _of_muscles(ride, driven, fitted, name, key, found)
     for name, key in {"zero_deg": ZERO, **{key: key for key in CYCLE}}.items():
         if name not in fitted.spreads:
             found.undetermined[key] = fitted.remedies[name]
@@ -32,7 +30,7 @@ def report(ride: Ride, driven: Driven, fitted: Fitted, zero_deg: float, found: F
     if assumed := [key for key in (ZERO, *CYCLE) if key in found.undetermined]:
         found.notes.append(f"The fitted values may hold only if the ride is right about {', '.join(assumed)}.")
     found.notes.append(
-        "The fit takes the legs, the thresholds, the activation time and each muscle's share of its channel from the "
+        "The fit takes the legs, the saturations, the activation time and each muscle's share of its channel from the "
         "ride, and the rider as rested at the log's start. Its intervals leave the errors of those out."
     )
 
@@ -70,7 +68,7 @@ def _share_where_possible(ride: Ride, fitted: Fitted, found: Findings) -> None:
         found.changes = {f"rider.strength.{key.split('.')[2]}": found.changes.pop(key) for key in own} | found.changes
 
 
-def _time(ride: Ride, driven: Driven, fitted: Fitted, name: str, key: str, found: Findings) -> None:
+def _of_muscles(ride: Ride, driven: Driven, fitted: Fitted, name: str, key: str, found: Findings) -> None:
     """One value for all the channels, unless the ride gives some their own."""
     shared, own = f"rider.muscle.{key}", [f"rider.{channel}.{key}" for channel in driven.stimulated]
     if name not in fitted.spreads:
@@ -78,6 +76,6 @@ def _time(ride: Ride, driven: Driven, fitted: Fitted, name: str, key: str, found
         return
     shifts = fitted.values[name] + np.array([0, -1, 1]) * fitted.spreads[name]
     for one in own if given_values(ride).keys() & own else [shared]:
-        values = ride[one] + shifts if name == "delay" else ride[one] * np.exp(shifts)
+        values = changed(name, ride[one], shifts)
         value, low, high = np.clip(values, KEYS[one].min, KEYS[one].max).tolist()
-        found.changes[one], found.estimates[one] = value, Estimate(value, low, high, "s")
+        found.changes[one], found.estimates[one] = value, Estimate(value, low, high, KEYS[one].unit)

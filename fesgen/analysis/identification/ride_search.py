@@ -13,6 +13,7 @@ from fesgen.units import DEG
 # Standard deviations about the ride's values (assumptions). A strength's factor has 2.
 PRIORS = {
     "delay": 0.2,
+    "threshold": 50.0,
     "fatigue": 1.0,
     "recovery": 0.7,
     "zero_deg": 1000.0,
@@ -24,7 +25,14 @@ PRIORS = {
     "cycle.damping": 1.0,
     "cycle.load": 20.0,
 }
-BOUNDS = {"delay": (-1, 0.6), "fatigue": (-4, 4), "recovery": (-4, 4), "cycle.inertia": (0.01, np.inf)}
+# A fatigue of a second or two would stand in for a recruitment that is not straight.
+BOUNDS = {
+    "delay": (-1, 0.6),
+    "threshold": (-150, 100),
+    "fatigue": (-1.6, 3),
+    "recovery": (-1.6, 4),
+    "cycle.inertia": (0.01, np.inf),
+}
 CORNERS = (0.3, 0.6, 1.2, 2.5, 5.0)  # rad/s
 CLUSTER = 2.5  # s within which errors may be correlated
 DISTURBED = 3.5  # times the usual error, over half a second
