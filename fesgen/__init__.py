@@ -4,7 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fesgen.analysis.comparison import compare
+    from fesgen.analysis.comparison import Comparison, compare
+    from fesgen.analysis.identification.findings import Estimate
     from fesgen.analysis.identification.identify import Identification, identify
     from fesgen.analysis.identification.protocol import identification_plan
     from fesgen.analysis.inspection import inspect
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from fesgen.ride.model_files import load_model
     from fesgen.ride.reading import load
     from fesgen.ride.ride import Ride
-    from fesgen.runtime.firmware.building import build
+    from fesgen.runtime.engine import Failure
+    from fesgen.runtime.firmware.building import Build, build
     from fesgen.runtime.integrate import compile_model, integrate
     from fesgen.runtime.motion import motion_model
     from fesgen.runtime.notes import ride_notes
@@ -35,6 +37,10 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Build",
+    "Comparison",
+    "Estimate",
+    "Failure",
     "FesgenError",
     "Identification",
     "Model",
@@ -72,6 +78,10 @@ __all__ = [
 
 # Loaded on first use, so that a command pays only for what it needs.
 _HOMES = {
+    "Build": "runtime.firmware.building",
+    "Comparison": "analysis.comparison",
+    "Estimate": "analysis.identification.findings",
+    "Failure": "runtime.engine",
     "FesgenError": "errors",
     "Identification": "analysis.identification.identify",
     "Model": "compiler.model",

@@ -5,7 +5,10 @@ from difflib import get_close_matches
 
 
 class FesgenError(Exception):
-    """Bad input or set-up. The command line prints the message and exits with 2."""
+    """Bad input or set-up. Its message names the cause and the remedy.
+
+    The command line prints that message, and exits with 2.
+    """
 
 
 class ModelError(FesgenError):
@@ -14,6 +17,12 @@ class ModelError(FesgenError):
 
 class RideError(FesgenError):
     """A ride that cannot be read, or whose values are impossible."""
+
+
+class UnknownKeyError(RideError, KeyError):
+    """A ride is a mapping, so this is a KeyError too."""
+
+    __str__ = Exception.__str__  # a KeyError's would put the message in quotes
 
 
 class ToolchainError(FesgenError):

@@ -36,15 +36,15 @@ from fesgen.units import DEG, TURN
 
 class Controller(Block):
     elapsed = Input(unit="s", doc="time since the step before; 0 at the first")
-    angle_deg = Input(unit="deg", doc="of the shank: 0 when it hangs, and 90 with the knee straight")
+    angle_deg = Input(unit="deg", doc="the shank's angle: 0 when it hangs, and 90 with the knee straight")
     target_deg = Input(unit="deg", doc="the angle to follow")
     enable = Input(unit="bool", doc="false switches the stimulation off until the next init")
-    pulse_width_us = Output(unit="us", min=0, max=500, doc="of the quadriceps; 0 is no pulse")
+    pulse_width_us = Output(unit="us", min=0, max=500, doc="the quadriceps' pulse width; 0 is no pulse")
     effort = Output(unit="1", safe=None, doc="the law's u, from 0 to 1")
 
     threshold_us = Parameter(120.0, unit="us", min=0, doc="believed pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, doc="believed pulse width of full force")
-    highest_deg = Parameter(85.0, unit="deg", min=0, max=90, doc="an angle above this is a fault")
+    highest_deg = Parameter(85.0, unit="deg", min=0, max=90, doc="the greatest angle that is no fault")
     max_interval = Parameter(0.05, unit="s", min=0, doc="the longest time between two steps")
     last_error = Memory(unit="rad", doc="target less measured angle at the step before")
 
@@ -83,10 +83,10 @@ class Scorecard(Component):
 class Plant(Component):
     """The thigh is level and fixed. The target rises from 0 to its peak and falls back, over and over."""
 
-    pulse_width_us = Input(unit="us", doc="of the quadriceps")
-    angle_deg = Output(unit="deg", doc="of the shank: 0 when it hangs, and 90 with the knee straight")
+    pulse_width_us = Input(unit="us", doc="the quadriceps' pulse width")
+    angle_deg = Output(unit="deg", doc="the shank's angle: 0 when it hangs, and 90 with the knee straight")
     target_deg = Output(unit="deg", doc="the angle to follow")
-    fitness = Output(unit="1", doc="of the quadriceps; 1 when rested")
+    fitness = Output(unit="1", doc="the quadriceps' fitness; 1 when rested")
     enable = Input(unit="bool", default=1, doc="the switch that allows stimulation")
     peak_deg = Parameter(50.0, unit="deg", min=0, max=90, doc="the highest target")
     lift_time = Parameter(10.0, unit="s", min=0.1, doc="time for one lift and its return")

@@ -1,12 +1,14 @@
 """The examples in README.md and docs/ run, and their links lead somewhere.
 
-The ```python blocks of a page run in one namespace, and the lines of its ```sh blocks that begin `fesgen ` run as
-commands, all in order in an empty folder. A block whose first line is `# file: NAME` is written to that file instead.
+The ```python blocks of a page run in one namespace, and the lines of its ```sh blocks that begin `fesgen `, or that
+give `python` a file of the page's own, run as commands, all in order in an empty folder.
+A block whose first line is `# file: NAME` is written to that file instead.
 A command that ends in `# exits N` must exit with N.
 """
 
 import re
 import shlex
+import subprocess
 import sys
 import textwrap
 from pathlib import Path
@@ -17,10 +19,11 @@ import pytest
 from support.cli import run
 from support.tools import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^[ \t]*```(\w*)[^\n]*\n(.*?)^[ \t]*```[ \t]*$", re.MULTILINE | re.DOTALL)
 
 SLOW_PAGES = ("commands.md", "identification.md", "rigs.md", "safety.md", "stability.md")
+SLOW_PAGES += ("ride-to-firmware.md", "own-parts.md")
 
 
 def run_page(page, monkeypatch):
@@ -40,6 +43,8 @@ def run_page(page, monkeypatch):
             for line in body.replace("\\\n", " ").splitlines():
                 if line.startswith("fesgen "):
                     run_command(line)
+                elif (script := re.fullmatch(r"python (\w+\.py)", line)) and Path(script[1]).exists():
+                    subprocess.run([sys.executable, script[1]], check=True, timeout=600)
 
 
 def run_command(line):

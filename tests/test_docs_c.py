@@ -62,7 +62,7 @@ def on_the_board(main, folder, firmware):
 
 
 def test_no_c_block_is_left_out():
-    pages = ["README.md", *(f"docs/{page.name}" for page in (ROOT / "docs").glob("*.md"))]
+    pages = ["README.md", *(page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md"))]
     counts = {page: len(blocks(page)) for page in pages if blocks(page)}
     assert counts == {"docs/firmware.md": 2, "docs/generated-c.md": 1}, "Give each new block a test in this file."
 

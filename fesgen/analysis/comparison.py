@@ -3,9 +3,10 @@
 from itertools import chain
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fesgen.analysis.modes import JUDGED
+from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import RideError
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of, given_values
@@ -17,6 +18,10 @@ from fesgen.runtime.simulate import simulate
 from fesgen.runtime.sweeps.batch import REFUSED
 from fesgen.runtime.system import System
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
 LAWS = ("rise", "pid", "sliding_mode")  # open_loop holds no cadence, so it cannot be compared at one
 FIGURES = (
     "cadence_error_mean_rpm",
@@ -27,6 +32,7 @@ FIGURES = (
     "final_fitness",
     "muscle_power_w",
 )
+UNSHOWN = ("cadence_error_mean_rpm", "mean_power_w", "muscle_power_w")  # alike in every row, or else there is a note
 SAME_CADENCE = 0.02  # share of the target by which a row's mean may miss it
 SAME_POWER = 0.05  # share by which a row's power may differ from the median
 REALISTIC = (
@@ -35,11 +41,34 @@ REALISTIC = (
 )
 
 
-def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> dict[str, Any]:
-    """`rows` has a row for each allocation and law, and then for each allocation with learning.
+class Comparison(Shown, dict[str, Any]):
+    """What `compare` found, as a dictionary with the command's JSON keys `rows` and `notes`.
 
-    One that cannot ride has a `failure` and no figures.
+    A row that could not ride has a `failure`, and None for its figures.
     """
+
+    def _digest(self) -> Digest:
+        names = [name for name in self["rows"][0] if name not in ("learning", "failure", "failure_code", *UNSHOWN)]
+        return Digest(
+            "Allocations and laws, simulated",
+            names,
+            [[row[name] for name in names] for row in self["rows"]],
+            self["notes"],
+        )
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the rows as a pandas DataFrame."""
+        return data_frame(self["rows"])
+
+    def plot(self) -> "Figure":
+        """Draw the rows' dose, cadence error and force direction against each other."""
+        from fesgen.figures.trade import plot_comparison
+
+        return plot_comparison(self)
+
+
+def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Comparison:
+    """Simulate a ride with each allocation and each feedback law, and then with each allocation and learning."""
     ride, notes = as_cycling_ride(ride, "The comparison"), []
     System(ride).check_numbers()
     if family_of(ride) == "paper":
@@ -71,7 +100,7 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> dic
             notes.append(f"{name} misses the target by {error:.2g} rpm on average, so it is not at the same power.")
         elif abs(row["mean_power_w"] - usual_power) > SAME_POWER * usual_power:
             notes.append(f"{name} gives {row['mean_power_w']:.2g} W, where the median is {usual_power:.2g} W.")
-    return {"rows": rows, "notes": notes}
+    return Comparison(rows=rows, notes=notes)
 
 
 def _laws(ride: Ride) -> list[str]:

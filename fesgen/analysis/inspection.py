@@ -28,7 +28,10 @@ PEAK = {f"rider.right_{group}.{curve}_dependence": 0 for group in GROUPS for cur
 
 
 def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, Any]]:
-    """One row per q3. M q3'' + C q3'^2 + g is the torque along q3, for all legs; the rest is the right leg's."""
+    """Give the pose, the dynamics and the paper's allocation at each q3, which is 90° minus the crank angle.
+
+    In each row, `M q3'' + C q3'^2 + g` is the torque along q3 for all the legs. The other fields are the right leg's.
+    """
     ride, angles = as_cycling_ride(ride, "The inspection"), _checked(q3_deg)
     crank_angles = (90 - np.array(angles) % 360) * DEG
     rider = CompiledRider(ride.with_values(LOSSLESS))

@@ -14,6 +14,7 @@ from fesgen.analysis.identification.driven import Driven, unknown_torque
 from fesgen.analysis.identification.prediction import HORIZON, Figures, Prediction, predict, verdict
 from fesgen.analysis.identification.readings import eccentricity_notes
 from fesgen.analysis.identification.ridden import ridden
+from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import FesgenError
 from fesgen.ride.keys.devices import ENCODER_KEYS
 from fesgen.ride.reading import as_cycling_ride
@@ -24,14 +25,15 @@ from fesgen.runtime.notes import ride_notes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """`seen` and `unseen` have the RMS errors of the model and of three baselines, before and after `unseen_from_s`.
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Shown):
+    """What `replay` found. `replay["model_rpm"]` is the predicted cadence, with NaN where there is no prediction.
 
+    `seen` and `unseen` have the RMS errors of the model and of three baselines, before and after `unseen_from_s`.
     `identify` never fits the unseen part. `stops` are those that the firmware's guard would have made.
-    `replay[column]` has the times and the cadences, in which NaN stands where there is no prediction.
     """
 
     ride: Ride
@@ -44,17 +46,29 @@ class Replay:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The time, the measured cadence, and the predictions of the model and the baselines."""
         return tuple(self._samples)
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self._samples[column]
 
+    def _digest(self) -> Digest:
+        rows = [(name, self.seen[name], self.unseen[name]) for name in self.seen]
+        stops = [f"The guard would have stopped the ride. {stop}" for stop in self.stops]
+        return Digest(
+            f"Replay of {self.ride.name}", ("Cadence error", "seen", "never fitted"), rows, [*stops, *self.notes]
+        )
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the columns as a pandas DataFrame, with a row for each time."""
+        return data_frame(self._samples)
+
     def csv(self) -> bytes:
-        """The columns as the text of replay.csv."""
+        """Give the columns as the text of replay.csv."""
         return csv_of(self._samples)
 
     def plot(self) -> "Figure":
-        """Predicted against measured cadence, and the errors."""
+        """Draw the predicted against the measured cadence, and the errors."""
         from fesgen.figures.replay import replay_figure
 
         return replay_figure(self)

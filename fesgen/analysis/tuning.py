@@ -1,15 +1,16 @@
 """Searches a ride's gains for the riders that its rider might really be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from fesgen.analysis.modes import JUDGED
+from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import FesgenError
 from fesgen.library.allocation.leg_model import lateness_beliefs
 from fesgen.library.settings import channels
@@ -22,6 +23,10 @@ from fesgen.runtime.sweeps.batch import Batch
 from fesgen.runtime.sweeps.sweeping import Sweep, run_all
 from fesgen.runtime.sweeps.workers import worker_count
 from fesgen.runtime.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 # A plausible rider's values over the ride's (assumptions). Strength is drawn per channel, the others per rider.
 SPREADS = {
@@ -47,15 +52,40 @@ MOST_PRICE = 20.0  # rpm RMS; a higher price of the direction would come near th
 WATT_PRICE = 1.0  # rpm RMS that an error of 1 W RMS is worth (assumption)
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """`before` and `after` are of riders that the search did not see. A figure that failed riders decide is None."""
+@dataclass(frozen=True, repr=False)
+class Tuning(Shown):
+    """What `tune` found: the new `ride`, and the `changes` of its keys.
+
+    `before` and `after` have the figures of simulated riders that the search did not see. A figure is None if so many
+    riders failed that it has no value.
+    """
 
     ride: Ride
     changes: dict[str, float]
     before: dict[str, Any]
     after: dict[str, Any]
     notes: tuple[str, ...]
+    _errors: dict[str, np.ndarray] = field(default_factory=dict, compare=False)  # each rider's, before and after
+
+    def _figures(self) -> list[str]:
+        return [name for name in self.before if name not in ("reason", "riders")]
+
+    def _digest(self) -> Digest:
+        rows = [(name, self.before[name], self.after[name]) for name in self._figures()]
+        rows += [(key, "", value) for key, value in self.changes.items()]
+        title = f"{self.ride.name}, tuned, on {self.after['riders']} simulated riders that the search did not see"
+        return Digest(title, ("", "before", "after"), rows, self.notes)
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the figures before and after as a pandas DataFrame, with a row for each."""
+        rows = [{"before": self.before[name], "after": self.after[name]} for name in self._figures()]
+        return data_frame(rows, self._figures())
+
+    def plot(self) -> "Figure":
+        """Draw the distribution of the unseen riders' errors, before and after."""
+        from fesgen.figures.tuning import tuning_figure
+
+        return tuning_figure(self.ride.name, JUDGED[_mode(self.ride)].error, self._errors)
 
 
 @dataclass(frozen=True)
@@ -85,8 +115,9 @@ def tune(
     progress: Progress | None = None,
     direction_price: float = 0.0,
 ) -> Tuning:
-    """Differential evolution on short rides, then a trial of the whole ride on other riders.
+    """Search for gains that serve all the riders that the ride's rider might really be.
 
+    It runs differential evolution on short rides, and then tries the whole ride on other riders.
     `direction_price` is the cadence error, in rpm RMS, that a force direction efficiency of 1 is worth.
     """
     ride = as_cycling_ride(ride, "The tuning")
@@ -104,19 +135,21 @@ def tune(
     found = _search(searched, seen, generations, workers, report, direction_price)
     trial = _batch(ride, settle, min(duration, settle + LONGEST_TRIAL))
     riders = _plausible_riders(trial, UNSEEN_RIDERS, unseen)
-    before = _figures(run_all(trial, riders, workers, progress=lambda done: report(0.7 + 0.15 * done)), _mode(ride))
+    old = run_all(trial, riders, workers, progress=lambda done: report(0.7 + 0.15 * done))
     tuned = riders | {key: np.full(UNSEEN_RIDERS, value) for key, value in found.items()}
-    after = _figures(run_all(trial, tuned, workers, progress=lambda done: report(0.85 + 0.15 * done)), _mode(ride))
+    new = run_all(trial, tuned, workers, progress=lambda done: report(0.85 + 0.15 * done))
+    before, after = (_figures(runs, _mode(ride)) for runs in (old, new))
     notes = [*notes_on(System(ride), used=["simulation.seed"]), *ramp_notes(ride)]
     rank_before, rank_after = (_rank(figures, _mode(ride), direction_price) for figures in (before, after))
     if rank_after >= rank_before or after["failed"] > before["failed"]:
         notes.append("The search found nothing that does better on the unseen riders, so the gains are unchanged.")
-        found, after = {}, before
+        found, after, new = {}, before, old
     if after["failed"]:
         notes.append(
             f"{after['failed']} of {UNSEEN_RIDERS} riders still fail. The commonest reason: {after['reason']}."
         )
-    return Tuning(ride.with_values(found), found, before, after, tuple(notes))
+    errors = {"before": old[JUDGED[_mode(ride)].error], "after": new[JUDGED[_mode(ride)].error]}
+    return Tuning(ride.with_values(found), found, before, after, tuple(notes), errors)
 
 
 def _mode(ride: Ride) -> str:
@@ -133,10 +166,10 @@ def _plausible_riders(batch: Batch, count: int, random: np.random.Generator) -> 
     names = channels(ride)
     draws = iter(qmc.LatinHypercube(len(SPREADS) + len(names), rng=random).random(count).T)
     columns = {"simulation.seed": random.integers(2**31 - 1, size=count).astype(float)}
-    for field, (low, high) in SPREADS.items():
+    for part, (low, high) in SPREADS.items():
         shared = next(draws)
-        for key in (f"rider.{name}.{field}" for name in names):
-            factor = low + (high - low) * (next(draws) if field == "strength_scale" else shared)
+        for key in (f"rider.{name}.{part}" for name in names):
+            factor = low + (high - low) * (next(draws) if part == "strength_scale" else shared)
             columns[key] = np.clip(ride[key] * factor, KEYS[key].min, KEYS[key].max)
     read = batch.system.keys_read()
     return {key: values for key, values in columns.items() if key in read}

@@ -11,10 +11,11 @@ from typing import Annotated, Any
 import typer
 
 import fesgen
+from fesgen.cli import INTERRUPTED
 from fesgen.cli.report import Report, show, show_error
 from fesgen.errors import FesgenError
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 0, 1, 2, 130, 141
+DONE, FAILED, BAD_INPUT, PIPE_CLOSED = 0, 1, 2, 141
 
 
 def dispatch(commands: Sequence[Callable[..., Report]], arguments: list[str]) -> int:
@@ -48,6 +49,10 @@ def _run(parser: Any, arguments: list[str]) -> int:
         show_error(f"{error.format_message()}\nSee `{context.command_path if context else 'fesgen'} --help`.", as_json)
         return BAD_INPUT
     except (KeyboardInterrupt, typer.Abort):
+        outcome = INTERRUPTED
+    except (ImportError, RuntimeError) as error:  # what Ctrl-C becomes while a command imports a library
+        if not isinstance(error.__cause__ or error.__context__, KeyboardInterrupt):
+            raise
         outcome = INTERRUPTED
     if isinstance(outcome, Report):
         show(outcome, as_json)

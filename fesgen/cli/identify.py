@@ -49,6 +49,7 @@ def identify(
         log, loaded, angle_zero_deg=angle_zero_deg, angle_direction=angle_direction, reverse=reverse or (), **reading
     )
 
+    from fesgen.analysis.identification.identify import by_remedy
     from fesgen.figures.style import png
 
     drawn = png(found.plot())
@@ -59,9 +60,7 @@ def identify(
         for key, item in found.estimates.items()
     ]
     body: list[str | Table] = [Table(["Fitted", "value", "95 % from", "to", "unit"], rows), ""]
-    for remedy in dict.fromkeys(found.undetermined.values()):
-        keys = ", ".join(key for key, own in found.undetermined.items() if own == remedy)
-        body.append(f"Not determined: {keys}.\n  That needs {remedy}.")
+    body += [f"Not determined: {keys}.\n  That needs {remedy}." for remedy, keys in by_remedy(found).items()]
     estimates = {key: vars(item) for key, item in found.estimates.items()}
     data = {
         "estimates": estimates,

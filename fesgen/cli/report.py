@@ -2,14 +2,13 @@
 
 import json
 import math
-import re
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Any
 
-_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+from fesgen.display import cell_text, printable
 
 
 @dataclass(frozen=True)
@@ -59,11 +58,6 @@ def json_text(data: Mapping[str, Any]) -> str:
     return json.dumps(_plain(data), indent=1, allow_nan=False)
 
 
-def printable(text: str) -> str:
-    """Users' text cannot steer the terminal."""
-    return _CONTROL_CHARACTERS.sub(lambda found: repr(found[0])[1:-1], text)
-
-
 def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         value = value.tolist()
@@ -78,13 +72,6 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
-def _cell(value: Any) -> str:
-    value = _plain(value)
-    if value is None:
-        return "undefined"
-    return f"{value + 0.0:.5g}" if isinstance(value, float) else printable(str(value))
-
-
 def _print_table(table: Table) -> None:
     import rich.box
     import rich.console
@@ -94,6 +81,6 @@ def _print_table(table: Table) -> None:
     for index, title in enumerate(table.header):
         drawn.add_column(printable(title), justify="right" if index else "left")
     for row in table.rows:
-        drawn.add_row(*map(_cell, row))
+        drawn.add_row(*map(cell_text, row))
     # Wider than any table: to fit a narrow terminal, rich would cut digits off.
     rich.console.Console(width=10_000, markup=False, emoji=False, highlight=False).print(drawn)

@@ -11,8 +11,9 @@ import typer
 
 import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride
-from fesgen.cli.report import Report, Table, json_text, printable, wrote
+from fesgen.cli.report import Report, Table, json_text, wrote
 from fesgen.devices import Electrodes, Remote
+from fesgen.display import printable
 from fesgen.errors import FesgenError
 from fesgen.files import write_new
 from fesgen.ride.reading import parse_setting

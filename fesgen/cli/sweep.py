@@ -1,23 +1,22 @@
 """`fesgen sweep`."""
 
 import sys
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, WorkersOption, load_ride
 from fesgen.cli.progress import progress_bar
-from fesgen.cli.report import Report, Table, printable, wrote
+from fesgen.cli.report import Report, Table, wrote
+from fesgen.display import printable
 from fesgen.errors import FesgenError
 from fesgen.files import OutputFolder
 
-RESULTS = "sweep.csv"
+RESULTS, PICTURE = "sweep.csv", "sweep.png"
 VARY = "START:STOP:COUNT, or A,B,C, or uniform:LOW:HIGH, loguniform:LOW:HIGH or normal:MEAN:SD."
 
 
@@ -32,13 +31,18 @@ def sweep(
     scheduler: Annotated[
         str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    figure: Annotated[
+        str | None, typer.Option("--figure", metavar="NAME", help=f"The figure of the summary that {PICTURE} shows.")
+    ] = None,
     output: FolderOption = Path("out"),
     settings: SetOption = None,
 ) -> Report:
     """Ride with many riders; write a row of summary for each."""
     from fesgen.logs.runs import read_runs
+    from fesgen.runtime.sweeps.batch import Batch
     from fesgen.runtime.sweeps.plan_text import parse_varied
     from fesgen.runtime.sweeps.plans import is_key
+    from fesgen.runtime.sweeps.sweeping import chosen_figure, digest_of, figures_of
 
     loaded, varied, rows = (
         load_ride(ride, settings),
@@ -46,7 +50,9 @@ def sweep(
         read_runs(table, is_key) if table else None,
     )
     folder = OutputFolder(output, "sweep")
-    folder.check([RESULTS])
+    folder.check([RESULTS, PICTURE])
+    if figure:  # before the work
+        chosen_figure(Batch(loaded).summary_keys, figure)
     try:
         with _cluster(scheduler) as client, progress_bar("Sweeping") as advance:
             runs = fesgen.sweep(
@@ -57,16 +63,14 @@ def sweep(
             (path,) = folder.write({RESULTS: interrupted.finished.csv()})
             print(printable(f"Kept {kept:,} finished runs in {path}"), file=sys.stderr)
         raise
-    files = folder.write({RESULTS: runs.csv()})
-    reasons = Counter(filter(None, runs["failure"].tolist()))
-    failed = reasons.total()
-    notes = [*runs.notes, *(f"{count:,} failed: {reason}" for reason, count in reasons.most_common(3))]
-    figures = [name for name in runs.columns if not is_key(name) and not name.startswith(("run", "failure"))]
-    figures = [name for name in figures if runs[name].dtype != object]
-    spans = [(name, *np.nanquantile(runs[name], [0, 0.5, 1])) for name in figures if np.isfinite(runs[name]).any()]
-    summary = Table([f"{len(runs) - failed:,} of {len(runs):,} runs finished", "least", "median", "greatest"], spans)
+    from fesgen.figures.style import png
+
+    contents = {RESULTS: runs.csv()} | ({PICTURE: png(runs.plot(figure))} if figures_of(runs) else {})
+    files, (title, header, spans, notes) = folder.write(contents), digest_of(runs)
+    failed = int((runs["failure"] != "").sum())
     data = {"runs": len(runs), "failed": failed, "notes": notes, "files": files}
-    return Report(data, [summary, "", wrote(files)], notes, "Every run failed." if failed == len(runs) else None)
+    body: list[str | Table] = [Table([title, *header[1:]], spans), "", wrote(files)]
+    return Report(data, body, notes, "Every run failed." if failed == len(runs) else None)
 
 
 @contextmanager

@@ -58,7 +58,11 @@ class Internals:
 
 @dataclass(frozen=True)
 class Model:
-    """The functions take (t, x, d, u, p): time, states, discrete variables, inputs and parameters."""
+    """A compiled model: explicit CasADi functions, and the names of their entries.
+
+    The functions take (t, x, d, u, p): time, states, discrete variables, inputs and parameters. `rhs` gives the
+    derivative of x, and `values` every variable, in the order of `variables`.
+    """
 
     states: tuple[str, ...]
     discretes: tuple[str, ...]

@@ -29,10 +29,18 @@ LONGEST_BY_DEFAULT = 4.0  # s
 DOTS_PER_INCH = 90
 
 
+class _Animation(FuncAnimation):
+    def _repr_html_(self) -> str:
+        return self.to_jshtml()
+
+
 def animate(result: Result, start_s: float | None = None, end_s: float | None = None) -> FuncAnimation:
-    """By default the ride's last two turns, or its last 4 s if they took longer."""
+    """Animate the legs, the crank and the stimulation of a simulated ride, from `start_s` to `end_s`.
+
+    By default it shows the ride's last two turns, or its last 4 s if they took longer. A notebook plays it by itself.
+    """
     figure, show, frames = _scene(result, start_s, end_s)
-    return FuncAnimation(figure, show, frames, interval=1000 * FRAME)
+    return _Animation(figure, show, frames, interval=1000 * FRAME)
 
 
 def gif(result: Result) -> bytes:

@@ -27,7 +27,10 @@ NO_FORCE = 1e-6  # N
 
 
 def plot_forces(ride: Ride | str | Path, crank_angle_deg: float = 90.0) -> Figure:
-    """The rested rider's pedal forces, and their resultant under the pattern at u = 1 without its phase lead."""
+    """Draw the force that each muscle group puts on the pedal at a crank angle.
+
+    The rider is rested. The resultant is that of the ride's pattern at an effort of 1, without its phase lead.
+    """
     if not isinstance(crank_angle_deg, Real) or not math.isfinite(crank_angle_deg):
         raise FesgenError(f"The crank angle is {crank_angle_deg!r:.80}. Give a finite number of degrees, such as 90.")
     ride, degrees = as_cycling_ride(ride, "The picture of the forces"), float(crank_angle_deg) % 360

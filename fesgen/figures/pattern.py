@@ -23,7 +23,7 @@ RIM = HUB + len(GROUPS) * RING_PITCH
 
 
 def plot_pattern(ride: Ride | str | Path) -> Figure:
-    """Where round the crank, and how strongly, each channel fires at u = 1 and the target cadence."""
+    """Draw where round the crank, and how strongly, each channel fires at an effort of 1 and the target cadence."""
     ride = as_cycling_ride(ride, "The picture of the pattern")
     cadence_rpm, lead_time = ride["target.cadence_rpm"], ride["controller.phase_lead"]
     lead = cadence_rpm * RPM * lead_time

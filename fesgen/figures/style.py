@@ -23,9 +23,16 @@ FAINT = "#777777"
 DOTS_PER_INCH = 130
 
 
+class _Picture(Figure):
+    """A notebook shows it by itself, with no need for pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        return png(self)
+
+
 def new_figure(title: str, width: float, height: float) -> Figure:
     """The size is in inches. The title may be a user's text."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Picture(figsize=(width, height), layout="constrained")
     one_line = "".join(letter if letter.isprintable() else " " for letter in title)
     lines = textwrap.fill(one_line, int(9 * width), max_lines=2, placeholder=" …")
     figure.suptitle(lines, parse_math=False, usetex=False, fontweight="bold")

@@ -17,7 +17,7 @@ PANELS = ((DOSE, ERROR), (DOSE, DIRECTION), (DIRECTION, ERROR))
 
 
 def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
-    """Each row of `fesgen.compare` as a point, for each pair of dose, cadence error and force direction."""
+    """Draw each row of `compare` as a point, for each pair of dose, cadence error and force direction."""
     rows = [row for row in comparison["rows"] if all(row[name] is not None for name in LABELS)]
     laws = list(dict.fromkeys(row["controller"] for row in rows))
     markers = {law: MARKERS[index % len(MARKERS)] for index, law in enumerate(laws)}

@@ -16,7 +16,10 @@ _LOADING = threading.RLock()  # or another thread could be given a module that i
 
 
 def load_model(model: str | Path) -> ModuleType:
-    """The module of a shipped model, or of a .py file as it is on disk now. This runs the file's code."""
+    """Load a shipped model or a .py file as a module, to extend its `Plant` or `Controller`.
+
+    This runs the file's code, as it is on disk now.
+    """
     names = shipped_names(".py")
     path = shipped("models") / f"{model}.py" if model in names else Path(model)
     try:

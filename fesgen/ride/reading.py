@@ -18,7 +18,7 @@ MOST_BYTES = 1_000_000
 
 
 def load(ride: str | Path) -> Ride:
-    """A shipped ride by name, or a ride file by path."""
+    """Read a ride file by its path, or a shipped ride by its name, such as "standard"."""
     return read_ride(ride, {})
 
 

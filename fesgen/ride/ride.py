@@ -1,21 +1,26 @@
 """A ride: the values that were given, and the defaults behind them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from fesgen.errors import ModelError, RideError
+from fesgen.display import Digest, Shown
+from fesgen.errors import ModelError, RideError, UnknownKeyError
 from fesgen.modeling import Component
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
 from fesgen.ride.model_files import exported, load_model
-from fesgen.ride.schema import FORMAT, Lookup, find_key, flatten_tables
+from fesgen.ride.schema import FORMAT, KEYS, Lookup, find_key, flatten_tables
 
 CYCLING = ("standard", "paper")
 
 
-class Ride:
-    """Immutable and checked. Get one from `fesgen.load`, and read any key with `ride["cycle.load"]`."""
+class Ride(Shown, Mapping[str, Any]):
+    """A cycle, a rider and a controller, as a ride file describes them. Get one from `load`.
+
+    It is a mapping that cannot be changed, from every key to its given value or its default: `ride["cycle.load"]`.
+    Two rides are equal if they give the same keys the same values.
+    """
 
     def __init__(self, given: Mapping[str, Any], *, text: str = "", folder: Path = Path(), title: str = "") -> None:
         version = given.get("format")
@@ -27,18 +32,48 @@ class Ride:
         rules.check(self._lookup())
 
     def __getitem__(self, key: str) -> Any:
+        if not isinstance(key, str):
+            raise UnknownKeyError(f"A ride's keys are text, such as 'cycle.load', and not {key!r:.40}.")
         value = self._lookup()[key]
         return value.item() if hasattr(value, "item") else value
+
+    def __contains__(self, key: object) -> bool:
+        return key in KEYS or key in self._given
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(KEYS | self._given)
+
+    def __len__(self) -> int:
+        return len(KEYS | self._given)
+
+    def __eq__(self, other: object) -> bool:
+        return self._given == other._given if isinstance(other, Ride) else super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._given.items()))
 
     def __repr__(self) -> str:
         return f"<Ride {self.name!r}, model {self['model']}>"
 
+    def __str__(self) -> str:
+        return super().__repr__()
+
+    def _digest(self) -> Digest:
+        rows = [(key, value, "" if (unit := find_key(key).unit) == "1" else unit) for key, value in self._given.items()]
+        return Digest(
+            f"{self.name}: the keys that it gives. All others have their defaults.", ("Key", "value", "unit"), rows
+        )
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self)
+
     @property
     def name(self) -> str:
+        """Its title: the key `name`, or else the name of its file."""
         return self["name"] or self._title
 
     def with_values(self, values: Mapping[str, Any]) -> "Ride":
-        """A copy with these keys changed. None puts a key back to its default."""
+        """Give a copy with these keys changed. None puts a key back to its default."""
         changes = flatten_tables(values)
         for key in changes:
             find_key(key)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import chain
 from typing import Any, Literal
 
-from fesgen.errors import RideError, did_you_mean
+from fesgen.errors import RideError, UnknownKeyError, did_you_mean
 from fesgen.ride.keys import control, devices, learning, muscles, rider, rig, simulation
 from fesgen.ride.keys.key import Derived, Key
 from fesgen.ride.words import keys_for_words
@@ -52,7 +52,7 @@ def find_key(name: str) -> Key:
         inside = [key for key in KEYS if key.startswith(name + ".")]
         hint = f" It is a table; set a key in it, such as {inside[0]}." if inside else did_you_mean(name, KEYS)
         hint = f" Did you mean {' or '.join(meant)}?" if not inside and (meant := keys_for_words(name)) else hint
-        raise RideError(f"Unknown key {name:.100}.{hint} `fesgen init` writes a file that lists the keys.")
+        raise UnknownKeyError(f"Unknown key {name:.100}.{hint} `fesgen init` writes a file that lists the keys.")
     return KEYS[name]
 
 

@@ -88,9 +88,15 @@ def _without_offers(text: str) -> str:
     # An earlier release may have described a key in other words, so its name and unit count too.
     units = {(_last(name), key.unit) for name, key in KEYS.items()} if HOW_TO_READ in text else set()
 
+    # So does its name with its plain default.
+    plain = [key for key in KEYS.values() if not isinstance(key.default, Derived)] if units else []
+    starts = tuple(f"# {_last(key.name)} = {_shown(key.default)}  # " for key in plain)
+
     def is_offer(line: str) -> bool:
         found = re.match(r"# (\w+) = .*?  # (\S+), ", line)
-        return (line.startswith("# ") and line.endswith(remarks)) or (found is not None and found.groups() in units)
+        is_reworded = line.startswith(starts) or (found is not None and found.groups() in units)
+        is_derived = bool(units and re.match(r"# \w+ = .*?  # .*; default: ", line))
+        return is_reworded or is_derived or (line.startswith("# ") and line.endswith(remarks))
 
     lines = text.removeprefix(FIRST_LINES).removeprefix(HOW_TO_READ).splitlines(keepends=True)
     return "".join(line for line in lines if not is_offer(line))

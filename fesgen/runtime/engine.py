@@ -129,7 +129,10 @@ class Numbers:
 
 @dataclass(frozen=True)
 class Failure:
-    """Why a run stopped early, or cannot be trusted. `reason` may be reworded; `code` is a stable word for programs."""
+    """When and why a run stopped early, or why it cannot be trusted.
+
+    `reason` is a sentence for people, and may be reworded. `code` is a stable word for programs.
+    """
 
     time_s: float
     reason: str

@@ -25,7 +25,10 @@ from fesgen.runtime.verdict import verdict_with_advice
 
 
 def compile_model(source: Component | Ride) -> Model:
-    """Explicit CasADi functions of a component, or of a ride's plant with the ride's numbers as the defaults."""
+    """Compile a component, or a ride's plant, into explicit CasADi functions.
+
+    For a ride, the parameters' defaults are the ride's numbers.
+    """
     if isinstance(source, Component):
         with users_code():
             flat = flatten(source)
@@ -48,8 +51,9 @@ def integrate(
     record_interval: float = 0.0,
     approximate: bool = False,
 ) -> Result:
-    """RK4 in generated C. `values` sets parameters. An input is a number, a function of time, or (times, values).
+    """Simulate a compiled model without a controller, by RK4 in generated C. Times are in seconds.
 
+    `values` sets parameters by their paths. Each of `inputs` is a number, a function of time, or (times, values).
     Unless `record` names variables, the top component's outputs and the states are recorded. `approximate` is as
     `simulation.approximate` in a ride.
     """

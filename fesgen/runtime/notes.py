@@ -26,7 +26,7 @@ SMALL_HEIGHT, SMALL_MASS = 1.45, 45.0  # m and kg, below which an adult's streng
 
 
 def ride_notes(ride: Ride | str | Path, *, used: Iterable[str] = ()) -> tuple[str, ...]:
-    """Each given key that has no effect, with the cause and the remedy, and values that are probably not meant.
+    """List what is doubtful in a ride's keys: those that have no effect, and values that are probably not meant.
 
     `used` names keys that the caller reads itself. A ride that cannot run gets a note, and raises nothing.
     """

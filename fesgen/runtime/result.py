@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import FesgenError, did_you_mean
 from fesgen.library.control.learning import DEEPEST
 from fesgen.library.control.turns import WAVES
@@ -14,11 +15,16 @@ from fesgen.runtime.log_text import csv_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
-@dataclass(frozen=True, eq=False)
-class Result:
-    """`result[column]` is an array of samples. After a `failure`, everything covers the time up to it."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Shown):
+    """One simulated or live ride. `result["cadence_rpm"]` is a NumPy array of samples.
+
+    `summary` has its figures, `energy` its energy account in joules, and `notes` what you should know about it.
+    `failure` is None if all went well. After a failure, everything covers the time up to it.
+    """
 
     _samples: dict[str, np.ndarray] = field(repr=False)
     summary: dict[str, float | None]
@@ -31,12 +37,14 @@ class Result:
 
     @property
     def ride(self) -> Ride:
+        """The ride that was ridden."""
         if self._ride is None:
             raise FesgenError("This result is of a bare model or a pair, not of a ride. Read its columns by name.")
         return self._ride
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names of what was recorded."""
         return tuple(self._samples)
 
     def __getitem__(self, column: str) -> np.ndarray:
@@ -47,8 +55,21 @@ class Result:
     def __contains__(self, column: str) -> bool:
         return column in self._samples
 
+    def _ipython_key_completions_(self) -> tuple[str, ...]:
+        return self.columns
+
+    def _digest(self) -> Digest:
+        title, times = self._ride.name if self._ride else self._title or "A run", self["time_s"]
+        outcome = f"It failed. {self.failure}" if self.failure else f"It ran for {times.max(initial=0):g} s."
+        about = f"{title}. {outcome} It has {len(times):,} samples of {len(self.columns)} columns."
+        return Digest(about, ("Summary", "value"), list(self.summary.items()), self.notes)
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the samples as a pandas DataFrame, with a row for each time."""
+        return data_frame(self._samples)
+
     def learned_ride(self) -> Ride:
-        """The ride with the shape that the controller had learned in the end, for the next session to start from."""
+        """Give the ride with what the controller had learned in the end, for the next session to start from."""
         if not has_learned(self):
             raise FesgenError("Nothing was learned. That takes a ride with controller.learning.enabled = true.")
         shape = {name: np.clip(self[f"learned_{name}"][-1], -DEEPEST, DEEPEST) for name in WAVES}
@@ -57,10 +78,11 @@ class Result:
         )
 
     def csv(self) -> bytes:
+        """Give the samples as the text of ride.csv."""
         return csv_of(self._samples)
 
     def plot(self) -> "Figure":
-        """Cadence and target, error, and stimulation per muscle. Without a cycle, the columns by their units."""
+        """Draw the cadence, its error and each muscle's stimulation. Without a cycle, it draws every column."""
         # Upward imports: a convenience for notebooks.
         from fesgen.figures.ride import ride_figure
         from fesgen.figures.signals import signals_figure
@@ -70,7 +92,7 @@ class Result:
         return ride_figure(self)
 
     def report(self) -> str:
-        """One HTML page with the summary, the pictures and the parameters. It needs no other file and no network."""
+        """Give one HTML page with the summary, the pictures and the parameters. It opens offline."""
         from fesgen.figures.report import html_report
 
         return html_report(self)

@@ -22,7 +22,11 @@ from fesgen.runtime.verdict import blames_the_step, verdict_with_advice
 
 
 def simulate(ride: Ride | Pair | str | Path, *, record: Sequence[str] = (), progress: Progress | None = None) -> Result:
-    """Run a ride or a Pair in generated C. `record` names further variables; `progress` is told the share done."""
+    """Simulate a ride, or a `Pair` of plant and controller, in generated C.
+
+    `record` names further variables of the model to record, such as "right.knee.angle". `progress` is called now and
+    then with the share that is done. A ride that fails raises nothing, so check the result's `failure`.
+    """
     system = PairedParts(ride) if isinstance(ride, Pair) else System(as_ride(ride))
     session = open_session(system, [record] if isinstance(record, str) else record)
     result = result_of(system, session, progress)

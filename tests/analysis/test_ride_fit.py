@@ -173,5 +173,4 @@ def test_from_a_live_ride_to_firmware_that_rides_better_with_less_stimulation(tm
         return np.array([summary["cadence_error_rms_rpm"], summary["stimulation_dose"]])
 
     after = ridden_with(fitted, "dynamic")
-    print(after, ridden_with(BELIEVED, "optimal"), ridden_with(BELIEVED, "dynamic"))
     assert (after < 0.9 * ridden_with(BELIEVED, "optimal")).all() and (after < ridden_with(BELIEVED, "dynamic")).all()

@@ -1,4 +1,4 @@
-"""The figures of docs/rigs.md."""
+"""The figures of docs/validation-rigs.md."""
 
 import tempfile
 

@@ -1,4 +1,4 @@
-"""The figures of docs/whole-turn.md. Name parts as arguments to run only those; all take about half an hour."""
+"""Figures for docs/validation-control.md. Name parts as arguments to run only those; all take half an hour."""
 
 import sys
 import tempfile

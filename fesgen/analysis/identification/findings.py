@@ -12,7 +12,7 @@ from fesgen.figures.panel import Panel
 
 @dataclass(frozen=True)
 class Estimate:
-    """`low` and `high` bound the 95 % confidence interval."""
+    """A fitted value with its unit. `low` and `high` bound its 95 % confidence interval."""
 
     value: float
     low: float

@@ -24,6 +24,7 @@ from fesgen.analysis.identification.ride_fit import fit_ride
 from fesgen.analysis.identification.series import TIMINGS, Series, is_series, steady_trials
 from fesgen.analysis.identification.trials import REST, Trials
 from fesgen.anatomy import CHANNELS
+from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import FesgenError, RideError
 from fesgen.figures.panel import Panel
 from fesgen.logs.names import OF_A_PULSE
@@ -38,11 +39,15 @@ from fesgen.units import DEG
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 
-@dataclass(frozen=True, eq=False)
-class Identification:
-    """`undetermined` names what keeps the ride's value, with the measurement that would settle it."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Identification(Shown):
+    """What `identify` found: the fitted `ride`, and an `Estimate` for each key in `estimates`.
+
+    `undetermined` names each key that the log does not settle, with the measurement that would. Read the `notes`.
+    """
 
     ride: Ride
     estimates: dict[str, Estimate]
@@ -50,11 +55,28 @@ class Identification:
     notes: tuple[str, ...]
     _panels: tuple[Panel, ...] = field(repr=False)
 
+    def _digest(self) -> Digest:
+        rows = [(key, *vars(estimate).values()) for key, estimate in self.estimates.items()]
+        open_ones = [f"Not determined: {keys}. That needs {remedy}." for remedy, keys in by_remedy(self).items()]
+        return Digest(
+            f"Fit of {self.ride.name}", ("Fitted", "value", "95 % from", "to", "unit"), rows, [*open_ones, *self.notes]
+        )
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the estimates as a pandas DataFrame, with a row for each key."""
+        return data_frame(list(map(vars, self.estimates.values())), list(self.estimates))
+
     def plot(self) -> "Figure":
-        """The fit and its residuals."""
+        """Draw the fit and its residuals."""
         from fesgen.figures.fit import fit_figure
 
         return fit_figure(f"Fit of {self.ride.name}", self._panels)
+
+
+def by_remedy(found: Identification) -> dict[str, str]:
+    """The undetermined keys that each measurement would settle."""
+    remedies = dict.fromkeys(found.undetermined.values())
+    return {remedy: ", ".join(key for key, own in found.undetermined.items() if own == remedy) for remedy in remedies}
 
 
 # These matrices are small, and on a busy machine threads that wait for each other stall the fit.
@@ -73,7 +95,12 @@ def identify(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Identification:
-    """The crank angle is `angle_zero_deg` + `angle_direction` × the logged one. `reverse` names columns' roles."""
+    """Fit a ride to a log of pedalling, of a coast-down or of an isometric test.
+
+    The keywords are the options of `fesgen identify`. `columns` maps a role to a header, and `matrices` a matrix's name
+    to its columns' headers. The crank angle is `angle_zero_deg` + `angle_direction` × the logged one. `reverse` names
+    the forces or torques whose sign is to be changed.
+    """
     ride = as_cycling_ride(ride, "The fit")
     reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}
     read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)

@@ -19,7 +19,10 @@ MEASURED = ("force_x_n", "force_y_n", "crank_torque_nm")  # the columns to fill 
 
 
 def identification_plan(ride: Ride | str | Path) -> list[dict[str, Any]]:
-    """A row per trial. The angles are D-optimal for crank torque, the weaker sensor, so they serve pedal force too."""
+    """Plan an isometric test for a ride: a row for each trial, with its channel, crank angle and pulse.
+
+    The angles are D-optimal for crank torque, the weaker sensor, so they serve pedal force too.
+    """
     ride = as_cycling_ride(ride, "The test plan")
     ceilings = {name: int(ride[f"stimulation.{name}.{ceiling_of(ride)}"]) for name in channels(ride)}
     responses = {name: response_of(ride, name, axes=1) for name, ceiling in ceilings.items() if ceiling}

@@ -34,7 +34,10 @@ SAMPLED = (
 
 
 def stability(ride: Ride | str | Path) -> dict[str, Any]:
-    """The theorem's conditions and assumptions, each with a verdict; `satisfied` says whether it applies."""
+    """Check a ride against the conditions and assumptions of the paper's Theorem 1.
+
+    Each has a verdict, and `satisfied` says whether the theorem applies. It is the command's JSON.
+    """
     ride = as_cycling_ride(ride, "The stability analysis")
     system = System(ride)
     system.check_numbers()

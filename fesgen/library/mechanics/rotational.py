@@ -8,7 +8,7 @@ from fesgen.modeling.declarations import Expr
 
 
 class Inertia(Passive):
-    """A rotating mass."""
+    """A mass that turns about a fixed axis."""
 
     shaft = Flange()
     inertia = Parameter(unit="kg.m2", min=0, doc="moment of inertia")

@@ -42,7 +42,11 @@ EXAMPLE_SETTINGS = {"target_power_w": "target.power_w", "intensity": "target.int
 
 @dataclass(frozen=True)
 class Build:
-    """`sizes` are those on a Cortex-M target. `check` is what the emulator found, if it was asked."""
+    """What `build` wrote: its `files`, and `notes` to read before you use them.
+
+    `sizes` are those on a Cortex-M target. `check` is what the emulator found, if it was asked. A failed check raises
+    nothing, so read `check["passed"]`.
+    """
 
     files: tuple[Path, ...]
     notes: tuple[str, ...]

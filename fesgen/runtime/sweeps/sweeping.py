@@ -2,14 +2,16 @@
 
 import csv
 import io
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.library.control.from_ride import EXCITATION
 from fesgen.ride.reading import as_ride
@@ -19,24 +21,34 @@ from fesgen.ride.unused import acting_keys, unused_key_notes
 from fesgen.runtime.engine import Progress
 from fesgen.runtime.notes import notes_on, ramp_notes
 from fesgen.runtime.sweeps.batch import Batch, Columns
-from fesgen.runtime.sweeps.plans import plan
+from fesgen.runtime.sweeps.plans import is_key, plan
 from fesgen.runtime.sweeps.workers import spread, worker_count
 from fesgen.runtime.system import System
 from fesgen.runtime.whole_turn_notes import followed_lateness_notes
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+USUAL_FIGURE = "cadence_error_rms_rpm"
 MOST_STEPS = 10**12  # of all runs together
 SWITCHED = ("rider.", "encoder.", "torque_sensor.", "cycle.motor.", "stimulation.")
 
 
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """`sweep[column]` has an entry per run. A run that failed has its reason in `failure`, and NaN for a summary."""
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Shown):
+    """The summaries of many rides. `sweep["cycle.load"]` is a NumPy array with an entry for each run.
+
+    A run that failed has its reason in the column `failure`, and NaN for its summary. `notes` has what you should know.
+    """
 
     _columns: dict[str, np.ndarray] = field(repr=False)
     notes: tuple[str, ...] = ()
+    _title: str = ""
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The run's number, the varied keys, the figures of the summary, and the failure."""
         return tuple(self._columns)
 
     def __len__(self) -> int:
@@ -47,7 +59,32 @@ class Sweep:
             raise KeyError(f"The sweep has no column {column}.{did_you_mean(str(column), self._columns)}")
         return self._columns[column]
 
+    def _ipython_key_completions_(self) -> tuple[str, ...]:
+        return self.columns
+
+    def _digest(self) -> Digest:
+        return digest_of(self)
+
+    def _picture(self) -> "Figure | None":
+        return self.plot() if figures_of(self) else None
+
+    def to_pandas(self) -> "DataFrame":
+        """Give the runs as a pandas DataFrame, with a row for each."""
+        return data_frame(self._columns)
+
+    def plot(self, figure: str | None = None) -> "Figure":
+        """Draw one figure of the summary, by default the RMS cadence error, with the failed runs marked.
+
+        It is a curve if one key varies, a heat map for a grid of two keys, and otherwise its distribution.
+        """
+        from fesgen.figures.sweep import sweep_figure  # upward, as in `Result.plot`
+
+        name = chosen_figure(figures_of(self), figure)
+        varied = {key: self[key] for key in self.columns if is_key(key) and len(np.unique(self[key])) > 1}
+        return sweep_figure(f"Sweep of {self._title}", varied, name, self[name], self["failure"] != "")
+
     def csv(self) -> bytes:
+        """Give the runs as the text of sweep.csv."""
         text = io.TextIOWrapper(data := io.BytesIO(), encoding="utf-8", newline="")
         writer = csv.writer(text, lineterminator="\n")
         writer.writerow(map(_cell, self.columns))
@@ -58,8 +95,32 @@ class Sweep:
         return data.getvalue()
 
 
+def figures_of(runs: Sweep) -> list[str]:
+    numbers = (name for name in runs.columns if runs[name].dtype == float)
+    return [name for name in numbers if not is_key(name) and name != "failure_time_s"]
+
+
+def chosen_figure(figures: Sequence[str], wanted: str | None) -> str:
+    if wanted is None and figures:
+        return USUAL_FIGURE if USUAL_FIGURE in figures else figures[0]
+    if wanted is None or wanted not in figures:
+        hint = did_you_mean(str(wanted), figures) or f" It has {', '.join(figures) or 'none'}."
+        raise FesgenError(f"The sweep's summary has no figure {wanted or 'to draw'}.{hint}")
+    return wanted
+
+
+def digest_of(runs: Sweep) -> Digest:
+    """The range of each varied key and of each figure, and the commonest failures."""
+    reasons = Counter(filter(None, runs["failure"].tolist()))
+    names = [name for name in (*filter(is_key, runs.columns), *figures_of(runs)) if np.isfinite(runs[name]).any()]
+    rows = [(name, *np.nanquantile(runs[name], [0, 0.5, 1])) for name in names]
+    notes = [*runs.notes, *(f"{count:,} failed: {reason}" for reason, count in reasons.most_common(3))]
+    title = f"{len(runs) - reasons.total():,} of {len(runs):,} runs finished"
+    return Digest(title, ("", "least", "median", "greatest"), rows, notes)
+
+
 class SweepInterrupted(KeyboardInterrupt):
-    """Ctrl-C during a sweep. `finished` holds the runs that were done."""
+    """Raised by Ctrl-C during a sweep. The `Sweep` in `finished` holds the runs that were done."""
 
     def __init__(self, finished: Sweep) -> None:
         super().__init__(f"{len(finished):,} runs were finished; they are in this exception's `finished`.")
@@ -82,9 +143,11 @@ def sweep(
     client: Any = None,
     progress: Progress | None = None,
 ) -> Sweep:
-    """`vary` gives each key a list, for a grid, or a SciPy distribution, from which `samples` riders are drawn.
+    """Simulate a ride with many riders, and give a row of summary for each.
 
-    `table` gives keys columns of one length. `client` is a Dask client, to be used instead of this computer's cores.
+    `vary` gives each key a list, for a grid, or a SciPy distribution, from which `samples` riders are drawn. `table`
+    gives keys columns of one length, and may be a DataFrame; its other columns go along as text. `workers` is the
+    number of threads. `client` is a Dask client, to be used instead of this computer's cores.
     """
     ride = as_ride(ride)
     if client is not None and workers is not None:
@@ -105,7 +168,7 @@ def sweep(
         if taken := set(labels) & {"run", "failure", "failure_code", "failure_time_s", *batch.summary_keys}:
             raise RideError(f"The table's column {min(taken)} has the name of one of the results. Rename it.")
         notes += (f"These columns are no keys, so they change nothing and go along as text: {', '.join(labels)}.",)
-    return replace(run_all(batch, columns, workers, client, progress, planned), notes=notes)
+    return replace(run_all(batch, columns, workers, client, progress, planned), notes=notes, _title=ride.name)
 
 
 def _switched_on(ride: Ride, columns: Columns) -> Ride:
