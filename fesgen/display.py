@@ -44,9 +44,7 @@ class Shown:
         parts += [f"<p>Note: {_escaped(note)}</p>" for note in notes]
         if figure := self._picture():
             picture = base64.b64encode(figure._repr_png_()).decode()
-            parts.append(
-                f'<img alt="{_escaped(title)}" style="max-width: 100%" src="data:image/png;base64,{picture}">'
-            )
+            parts.append(f'<img alt="{_escaped(title)}" style="max-width: 100%" src="data:image/png;base64,{picture}">')
         # These classes keep a notebook from reading users' dollar signs as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 

@@ -14,7 +14,7 @@ from fesgen.ride.schema import KEYS
 
 PACKAGE = ROOT / "fesgen"
 PUBLIC = {"fesgen", "fesgen.library", "fesgen.modeling", "fesgen.devices"}
-OF_NAMED_TUPLES = {"_replace", "_asdict", "_fields"}
+PUBLIC_ELSEWHERE = {"_replace", "_asdict", "_fields", "_exit", "_repr_png_"}  # of named tuples, os and Jupyter
 
 
 def nodes(path, kind):
@@ -31,7 +31,7 @@ def test_no_package_reads_anothers_private_attributes():
                 is_own = isinstance(node.value, ast.Name) and node.value.id in ("self", "cls")
                 (own if is_own and isinstance(node.ctx, ast.Store) else read)[room].add(node.attr)
     assert read["runtime"]
-    assert [(room, name) for room, names in read.items() for name in names - own[room] - OF_NAMED_TUPLES] == []
+    assert [(room, name) for room, names in read.items() for name in names - own[room] - PUBLIC_ELSEWHERE] == []
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "models").glob("*.py")), ids=lambda path: path.name)

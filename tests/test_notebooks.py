@@ -118,7 +118,9 @@ def test_draws_and_tables_give_distributions():
     )
     histogram, *others = (figure := runs.plot()).axes
     assert 0 < sum(bar.get_height() for bar in histogram.patches) == (runs["failure"] == "").sum() < 16
-    assert len(others) == len(failures_marked(figure)) == 3 and others[0].get_xlabel() == "cycle.load"
+    marked = dict(zip((axes.get_xlabel() for axes in others), failures_marked(figure), strict=True))
+    assert set(marked) == {"cycle.load", "cycle.damping", "rider.mass"}
+    assert marked["cycle.load"] == sorted(set(runs["cycle.load"][runs["failure"] != ""]))
     assert runs.to_pandas()["code"].tolist() == ["a"] * 8 + ["b"] * 8
 
 
