@@ -14,6 +14,7 @@ from fesgen.logs.table import quoted
 from fesgen.logs.text import text_tables
 
 MOST_BYTES = 100_000_000
+TOTALS = {"total", "totals", "grand total", "sum"}
 
 
 def read_runs(path: Path, is_key: Callable[[str], bool]) -> dict[str, np.ndarray]:
@@ -33,6 +34,11 @@ def read_runs(path: Path, is_key: Callable[[str], bool]) -> dict[str, np.ndarray
                     raise FesgenError(f"{path}, row {rows[at]}, {name}: {quoted(column[at])} is no finite number.")
                 parts[name].append(values)
             elif name:
+                if totals := [at for at, cell in enumerate(column) if cell.strip(" :").casefold() in TOTALS]:
+                    raise FesgenError(
+                        f"{path}, row {rows[totals[0]]}: {quoted(column[totals[0]])} looks like a sum of "
+                        "rows, and no run. Delete the row, or name it otherwise."
+                    )
                 parts[name].append(np.array([cell.strip() for cell in column], dtype=object))
             elif filled := [at for at, cell in enumerate(column) if cell.strip()]:
                 raise FesgenError(

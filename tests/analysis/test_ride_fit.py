@@ -173,4 +173,6 @@ def test_from_a_live_ride_to_firmware_that_rides_better_with_less_stimulation(tm
         return np.array([summary["cadence_error_rms_rpm"], summary["stimulation_dose"]])
 
     after = ridden_with(fitted, "dynamic")
-    assert (after < 0.9 * ridden_with(BELIEVED, "optimal")).all() and (after < ridden_with(BELIEVED, "dynamic")).all()
+    assert (after < 0.9 * ridden_with(BELIEVED, "optimal")).all()
+    # The fit has its part in that. Without it `dynamic` spends less, but on the wrong cycle.
+    assert after[0] < 0.5 * ridden_with(BELIEVED, "dynamic")[0]

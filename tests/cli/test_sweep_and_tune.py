@@ -68,6 +68,7 @@ def test_a_table_is_read_as_spreadsheets_save_it(data):
         ("cycle.load,ridr.mass\n1,70", "Did you mean rider.mass"),
         ("cycle.load,rider.mass (kg)\n1,70", "Did you mean rider.mass"),
         ("cycle.load,failure\n1,A", "name of one of the results"),
+        ("Who,cycle.load\nA,1\nB,2\nTotal:,3", "row 4: 'Total:' looks like a sum"),
         ("cycle.load\n1,000", "thousands"),
         ("cycle.load\n1\nn/a", "row 3, cycle.load"),
         ("cycle.load,\n1,5", "no key above"),

@@ -112,7 +112,8 @@ def _unknowns(
     kinds: tuple[str, ...], apart: list[str], together: list[str], unknown: str
 ) -> tuple[Groups, dict[str, str]]:
     """A steady ride shows only that the muscles balance the load. Its few harmonics cannot settle the rest."""
-    names = [*apart, *("sine", "cosine") * ("motion" in kinds), *("offset", "drift") * ("torque" in kinds)]
+    # A sensor off its axis feigns an acceleration of the legs, so it matters to their torque too.
+    names = [*apart, "sine", "cosine", *("offset", "drift") * ("torque" in kinds)]
     names += [*OF_MUSCLES, "zero_deg"] * bool(apart)
     names += CYCLE * ("motion" in kinds and (bool(apart) or "torque" in kinds))
     remedies = {name: EXCITED for name in DOUBTS if name not in names}

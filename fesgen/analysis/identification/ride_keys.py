@@ -32,7 +32,8 @@ def report(ride: Ride, driven: Driven, fitted: Fitted, zero_deg: float, found: F
     found.notes.append(
         "The fit takes the legs, the saturations, the activation time and each muscle's share of its channel from the "
         "ride, and the rider as rested at the log's start. Its intervals leave the errors of those out, and hold only "
-        "if the muscles behave as the model's do: with another muscle model as the truth, strengths were off twofold."
+        "if the muscles behave as the model's do: with another muscle model as the truth, large groups came out up to "
+        "2.5 times too strong."
     )
 
 
