@@ -33,7 +33,7 @@ def test_racing_processes_compile_once_and_new_numbers_never(counted_compiler, t
     first, second = (strict_json(racer.communicate()[0])["mean_power_w"] for racer in racers)
     changed = run(*SHORT, "-o", tmp_path / "c", "--set", "rider.thigh.length=0.44", "--set", "cycle.load=2")
     assert first == second != changed.json["mean_power_w"]
-    assert counted_compiler() == 1
+    assert counted_compiler() == 2  # the simulator, and the writer of the log's rows
 
 
 def test_a_damaged_library_is_built_again(counted_compiler):

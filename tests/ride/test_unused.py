@@ -121,10 +121,17 @@ def test_a_key_that_acts_on_one_channel_or_in_one_run_is_not_named():
     assert [note.split()[0] for note in fesgen.compare(ride)["notes"] if "effect" in note] == ["cycle.motor.gain"]
 
 
+@pytest.mark.thorough
+def test_the_excitation_acts_once_the_ramp_is_over_also_in_a_sweep_from_none():
+    runs = fesgen.sweep(standard({}, 60), {"controller.excitation": [0, 0.6]})
+    steady, excited = runs["cadence_error_rms_rpm"]
+    assert excited > 3 * steady and not runs.notes
+
+
 # Keys that act without moving the summary of a short ride in which nothing goes wrong.
 QUIET = re.compile(
     r"safety\.|stimulat.*(port|timeout|output|current_ma)|sensor\.|simulation\.(patience|record_interval)"
-    r"|controller\.breakaway_rate"
+    r"|controller\.(breakaway_rate|excitation)"
 )
 RIDES = {
     "standard": {},

@@ -1,7 +1,7 @@
 """Fits a ride to a log of stimulated pedalling, and keeps the ride's values for what that does not determine."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,7 @@ EXCITED = "a ride of three minutes with controller.excitation = 0.6"
 LEAST_VARIATION = 0.1  # of a channel's stimulation in a turn, that the other channels do not explain (assumption)
 WIDEST_STRENGTH = 0.4  # of the value, as half an interval (assumption)
 LEAST_STRENGTH = 0.15  # of the ride's; a weaker channel needs no narrower interval than one of this
+REVERSED_COST = 0.8  # a torque is reversed if the other sign leaves less than this share of the misfit (assumption)
 # In the order in which they are given up: the widest half interval that is of use (assumptions), and what settles it.
 DOUBTS: dict[str, tuple[Callable[[float], float], str]] = {
     "recovery": (lambda _: 0.4, "a longer ride, with a rest in it"),
@@ -51,6 +52,8 @@ def fit_ride(ride: Ride, ridden: Ridden, driven: Driven, found: Findings) -> Fit
     apart = _varied_channels(ridden, driven)
     together = [name for name in driven.stimulated if name not in apart]
     free, remedies = _unknowns(kinds, apart, together, unknown_torque(ride, ridden))
+    if "torque" in kinds:
+        _check_torque_sign(driven, ridden, free)
     search = Search(Errors(driven, ridden, kinds))
     values = _best_start(Search(Errors(driven, ridden, kinds, most=2)), free)
     values = search.solve(values, free, 8)[1]
@@ -129,6 +132,22 @@ def _best_start(search: Search, free: Groups) -> dict[str, float]:
     quick[TOGETHER] = search.errors.driven.stimulated
     trials = (search.solve(search.start | {"zero_deg": float(zero)}, quick, 2) for zero in range(-150, 181, 30))
     return min(trials, key=lambda trial: trial[0] if trial[1][quick[TOGETHER][0]] > 0 else np.inf)[1]
+
+
+def _check_torque_sign(driven: Driven, ridden: Ridden, free: Groups) -> None:
+    """Another zero and other strengths can half imitate a reversed torque, so both signs are tried."""
+
+    def cost(sign: int) -> float:
+        signed = replace(ridden, torques={"crank_torque": sign * ridden.torques["crank_torque"]})
+        search = Search(Errors(driven, signed, ("torque",), most=1))
+        quick = {name: own for name, own in free.items() if name not in (*OF_MUSCLES, *CYCLE)}
+        return search.solve(_best_start(search, quick), quick, 6)[0]
+
+    if cost(-1) < REVERSED_COST * cost(1):
+        raise FesgenError(
+            "The crank's torque fits far better with its sign reversed. It must be positive forward; see --reverse "
+            "crank_torque."
+        )
 
 
 def _check(search: Search, values: Values) -> None:
