@@ -72,11 +72,12 @@ class _Tracer:
         self.parameters: dict[str, _Member] = {}
         self.given: dict[str, Expr] = {}
         self.misspelt: tuple[str, ...] = ()
+        self.requirements: list[tuple[Expr, str]] = []
         for path, node in self.nodes.items():
             for name, (declaration, symbol) in declarations(node).items():
                 self._declare(path, _Member(declaration, symbol, node, name))
         self.blocks = {path: node for path, node in self.nodes.items() if isinstance(node, Block)}
-        self.requirements = [
+        self.requirements += [
             (scalar(condition, f"The requirement '{text}'"), f"{path}: {text}" if path else text)
             for path, block in self.blocks.items()
             for condition, text in block.requirements()
@@ -88,9 +89,12 @@ class _Tracer:
         path, declaration = join(owner, member.name), member.declaration
         assert member.node is not None
         if isinstance(declaration, Parameter):
-            self.parameters[path] = member
-            self.given[path] = parameter_value(member.node, owner, member.name)
-            scalar(self.given[path], f"The controller's parameter {path}")
+            value = parameter_value(member.node, owner, member.name)
+            if self._is_handed_down(path, scalar(value, f"The controller's parameter {path}")):
+                setattr(member.node, member.name, value)
+                self._require_bounds(path, declaration, value)
+            else:
+                self.parameters[path], self.given[path] = member, value
         elif isinstance(declaration, Memory):
             self.memories[path] = member
         elif isinstance(declaration, Input):  # those of one name are one, whichever blocks declare them
@@ -101,6 +105,24 @@ class _Tracer:
             raise ModelError(f"{path} is an Output of an inner block. Only the top block can have them.")
         else:
             raise ModelError(f"{path} is a {type(declaration).__name__}. A Block keeps its state in a Memory.")
+
+    def _is_handed_down(self, path: str, value: Expr) -> bool:
+        """Whether the value follows from an outer block's parameters. It then has no field of its own in C."""
+        outer = {member.symbol.element_hash() for member in self.parameters.values()}
+        are_outer = [symbol.element_hash() in outer for symbol in ca.symvar(value)]
+        if any(are_outer) and not all(are_outer):
+            raise ModelError(
+                f"{path} mixes a block's parameters with other values. Make each a Parameter of the block."
+            )
+        return any(are_outer)
+
+    def _require_bounds(self, path: str, declaration: Parameter, value: Expr) -> None:
+        outer = [member.declaration for member in self.parameters.values() if ca.is_equal(member.symbol, value)]
+        low, high = (outer[0].min, outer[0].max) if outer else (-math.inf, math.inf)
+        if low < declaration.min:
+            self.requirements.append((value >= declaration.min, f"{path} must be at least {declaration.min:g}"))
+        if high > declaration.max:
+            self.requirements.append((value <= declaration.max, f"{path} must be at most {declaration.max:g}"))
 
     def _acting_outputs(self, impose: Impose) -> dict[str, Acting]:
         acting, own_limits = {}, self.top.limits()

@@ -9,6 +9,7 @@ from support.c import STRICT, numbers_from
 from support.riders import standard
 
 import fesgen
+from fesgen.compiler.tracing import trace
 from fesgen.errors import ModelError
 from fesgen.modeling import Block, Component, Eq, Faults, Input, Limits, Memory, Output, Parameter, Variable, der
 
@@ -294,3 +295,33 @@ def test_a_report_that_acts_on_the_plant_is_refused():
 
     with pytest.raises(ModelError, match="brake is declared to only report"):
         fesgen.simulate(fesgen.Pair(Sink(), Liar(), duration=1, period=PERIOD))
+
+
+class Scaler(Block):
+    factor = Parameter(unit="1", min=0, max=10, doc="of the signal")
+
+
+class Handing(Block):
+    wild = Input(unit="1", doc="anything")
+    torque = Output(unit="N.m", doc="acts")
+    gain = Parameter(3.0, unit="1", doc="half the factor")
+
+    def __init__(self, beside=0, **parameters):
+        super().__init__(**parameters)
+        self.scaler = Scaler(factor=2 * self.gain + beside)
+
+    def step(self):
+        self.torque = self.scaler.factor * self.wild
+
+
+def test_a_block_hands_a_parameter_to_an_inner_block_whose_bounds_then_hold_for_it():
+    block = trace(Handing()).block
+    assert list(block.parameters) == ["gain"]
+    assert float(block.step(input=5, parameter=4)["output"]) == 40
+    assert block.requirements == ("scaler.factor must be at least 0", "scaler.factor must be at most 10")
+    assert [block.valid(gain).full().ravel().tolist() for gain in (-1, 5, 6)] == [[0, 1], [1, 1], [1, 0]]
+
+
+def test_a_handed_parameter_that_firmware_could_not_follow_is_refused():
+    with pytest.raises(ModelError, match=r"scaler\.factor mixes"):
+        trace(Handing(beside=ca.SX.sym("key")))
