@@ -14,7 +14,7 @@ from rich.text import Text
 
 from fesgen.devices import Remote
 from fesgen.devices.live.targets import steered_target
-from fesgen.library.control.guard import FAULT_BITS
+from fesgen.library.control.faults import FAULT_BITS
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import KEYS

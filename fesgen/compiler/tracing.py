@@ -157,12 +157,13 @@ class _Tracer:
         self.parameters[path], self.given[path] = _Member(declaration, ca.SX.sym(path)), value
         return self.parameters[path].symbol
 
-    def _enlist(self, path: str, envelope: Envelope) -> None:
-        for name, (declaration, symbol) in declarations(envelope).items():
-            if isinstance(declaration, Parameter):
-                setattr(envelope, name, parameter_value(envelope, path, name))
-            else:
-                self._declare(path, _Member(declaration, symbol, envelope, name))
+    def _enlist(self, where: str, envelope: Envelope) -> None:
+        for path, node in walk(envelope, where):
+            for name, (declaration, symbol) in declarations(node).items():
+                if isinstance(declaration, Parameter):
+                    setattr(node, name, parameter_value(node, path, name))
+                else:
+                    self._declare(path, _Member(declaration, symbol, node, name))
 
     def _checked(self, name: str, output: Acting) -> Acting:
         """The safe value must lie within the limits. What the declarations do not settle becomes a requirement."""

@@ -6,6 +6,8 @@ from fesgen.library.control.from_ride import controller_parts
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.ideal import IdealController
 from fesgen.library.control.laws import Law, Pid, Rise, SlidingMode, Tracking, feedback_law
+from fesgen.library.control.low_pass import LowPass
+from fesgen.library.control.monitors import Monitor, Watched
 from fesgen.library.control.motor import MotorControl, MotorHelp, MotorHold, MotorPull
 from fesgen.library.control.motor_guard import MotorGuard
 from fesgen.library.control.observer import CadenceObserver, Encoder
@@ -68,7 +70,9 @@ __all__ = [
     "Lag",
     "Law",
     "Leg",
+    "LowPass",
     "Marshal",
+    "Monitor",
     "MonoArticular",
     "Motor",
     "MotorControl",
@@ -102,6 +106,7 @@ __all__ = [
     "TorqueSource",
     "Tracking",
     "VoluntaryEffort",
+    "Watched",
     "channels",
     "controller_parts",
     "crank_encoder",

@@ -5,7 +5,7 @@ from statistics import mean
 
 import numpy as np
 
-from fesgen.library.control.guard import CREEPING, PROGRESS
+from fesgen.library.control.monitors import CREEPING, PROGRESS
 from fesgen.library.rider.activation import frequency_factor
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride, family_of, given_values

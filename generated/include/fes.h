@@ -12,7 +12,7 @@ extern "C" {
 #endif
 
 /* Changes with the equations and the layout of the parameters, but not with their values. */
-#define FES_MODEL_HASH "bc87e88e24327b0b"
+#define FES_MODEL_HASH "e7b6b964e013f986"
 
 typedef enum {
     FES_OK = 0,
@@ -186,27 +186,43 @@ typedef struct {
         float breakaway; /* the extra effort that starts a stationary crank */
     } reference;
     struct {
-        float age; /* s: time since the start, counted until the cadence is known */
-        float unchanged; /* s: time since the encoder's reading changed */
-        float gap; /* s: time between the last two changes of the encoder's reading */
-        float pace; /* rad/s: cadence, averaged over about 0.1 s */
-        float sure_pace; /* rad/s: the lesser of the cadence and its average, unsigned */
-        float last_pace; /* rad/s: the crank's speed when the encoder last showed real movement */
-        float waited; /* s: time since the encoder last showed real movement */
-        float seen; /* rad: net angle that the encoder has reported since it last showed real movement */
-        float lost; /* rad: how far the crank is behind the furthest angle that it has reached */
-        float gained; /* rad: crank travel since the last progress mark; the marks are 10 degrees apart */
-        float since_mark; /* s: time under stimulation since the crank last advanced by 10 degrees */
-        float stuck; /* s: time under stimulation since the second-last 10-degree progress mark */
-        float resting; /* s: time since the current pause began, counted up to 1 s */
-        float was_free; /* 1 if the crank has coasted forward during the current pause */
-        float travelled; /* rad: crank travel since the start, counted up to half a turn */
-        float starting; /* s: time under stimulation in the first half turn */
-        float mean_cadence; /* rad/s: cadence, averaged over about a second */
-        float mean_effort; /* effort, averaged over about a second */
-        float to_beat; /* rad/s: averaged cadence that the rider must exceed to restart the exhaustion timer */
-        float failing; /* s: exhaustion timer: time too slow at full effort, less the time keeping up */
         float stimulated; /* 1 if any channel was on after the previous step */
+        struct {
+            float value; /* rad/s: cadence, averaged over about 0.1 s */
+        } pace;
+        struct {
+            float value; /* rad/s: cadence, averaged over about a second */
+        } trend;
+        struct {
+            float age; /* s: time since the start, counted until the cadence is known */
+            float unchanged; /* s: time since the encoder's reading changed */
+            float gap; /* s: time between the last two changes of the encoder's reading */
+            float pace; /* rad/s: the averaged cadence before this step, which a jump has not spoilt */
+        } encoder_jump;
+        struct {
+            float last_pace; /* rad/s: the crank's speed when the encoder last showed real movement */
+            float waited; /* s: time since the encoder last showed real movement */
+            float seen; /* rad: net angle that the encoder has reported since it last showed real movement */
+        } encoder_frozen;
+        struct {
+            float lost; /* rad: how far the crank is behind the furthest angle that it has reached */
+        } back_pedal;
+        struct {
+            float gained; /* rad: crank travel since the last progress mark; the marks are 10 degrees apart */
+            float since_mark; /* s: time under stimulation since the crank last advanced by 10 degrees */
+            float stuck; /* s: time under stimulation since the second-last 10-degree progress mark */
+            float resting; /* s: time since the current pause began, counted up to 1 s */
+            float was_free; /* 1 if the crank has coasted forward during the current pause */
+            float travelled; /* rad: crank travel since the start, counted up to half a turn */
+            float starting; /* s: time under stimulation in the first half turn */
+        } stall;
+        struct {
+            float to_beat; /* rad/s: averaged cadence that the rider must exceed to restart the exhaustion timer */
+            float failing; /* s: exhaustion timer: time too slow at full effort, less the time keeping up */
+            struct {
+                float value; /* effort, averaged over about a second */
+            } effort;
+        } exhaustion;
     } guard;
     struct {
         float nu; /* the integral term of the RISE law */

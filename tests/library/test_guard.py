@@ -9,7 +9,7 @@ from support.riders import ridden, standard
 
 import fesgen
 from fesgen.anatomy import CHANNELS
-from fesgen.library.control.guard import FAULT_BITS, FAULTS
+from fesgen.library.control.faults import FAULT_BITS, FAULTS
 from fesgen.runtime.host_controller import Firmware
 from fesgen.runtime.simulate import open_session
 from fesgen.runtime.system import System

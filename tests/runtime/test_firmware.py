@@ -8,7 +8,7 @@ from support.c import STRICT, call, compile_program, numbers_from
 from support.riders import between, ridden, standard
 
 import fesgen
-from fesgen.library.control.guard import FAULT_BITS, FAULTS
+from fesgen.library.control.faults import FAULT_BITS, FAULTS
 from fesgen.runtime.system import System
 
 SINGLE = {"simulation.precision": "single"}

@@ -7,7 +7,7 @@ import numpy as np
 
 import fesgen
 from fesgen.anatomy import CHANNELS
-from fesgen.library.control.guard import FAULT_BITS
+from fesgen.library.control.faults import FAULT_BITS
 from support.riders import between, standard, told_nothing, unknown_riders
 
 FLAW = "encoder.flaws."

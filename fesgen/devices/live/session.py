@@ -22,7 +22,7 @@ from fesgen.devices.live.tally import Tally
 from fesgen.devices.live.targets import steered_target
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.files import OutputFolder
-from fesgen.library.control.guard import FAULTS
+from fesgen.library.control.faults import FAULTS
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of

@@ -3,8 +3,8 @@
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS
-from fesgen.library.control.guard import every
 from fesgen.library.control.laws import Tracking
+from fesgen.library.control.monitors import every
 from fesgen.library.control.reference import clamp
 from fesgen.modeling import Block, Expr, Memory, Parameter
 

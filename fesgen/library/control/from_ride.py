@@ -22,7 +22,7 @@ from fesgen.library.settings import Settings, Values, channels, from_keys, knows
 
 MOTOR_OF_MODE = {"cadence": MotorHelp, "power": MotorHold, "assist": MotorPull}
 EXCITATION = "controller.excitation"
-USUAL_SLUGGISHNESS = 0.52  # s2, the standard ride's inertia over its torque at u = 1, for which the gains were tuned
+TUNED_INERTIA_PER_TORQUE = 0.52  # s2, the standard ride's at u = 1, for which the default gains were tuned
 
 
 def controller_parts(ride: Settings) -> dict[str, Any]:
@@ -79,7 +79,7 @@ def _learning(ride: Settings) -> Learning:
 
 def _gain_scale(ride: Settings) -> GainScale:
     def factor(values: Values) -> list[float]:
-        ratio = turned_inertia(values) / torque_per_effort(values) / USUAL_SLUGGISHNESS
+        ratio = turned_inertia(values) / torque_per_effort(values) / TUNED_INERTIA_PER_TORQUE
         return [min(max(ratio, GainScale.factor.min), GainScale.factor.max)]
 
     return GainScale(factor=ride.derived("gain_scale", 1, factor)[0])

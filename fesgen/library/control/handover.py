@@ -3,8 +3,9 @@
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS
+from fesgen.library.control.low_pass import LowPass
 from fesgen.library.control.reference import clamp
-from fesgen.modeling import Block, Expr, Memory, Parameter
+from fesgen.modeling import Block, Expr, Parameter
 from fesgen.units import RPM
 
 # All assumptions.
@@ -24,13 +25,14 @@ class Handover(Block):
     """
 
     cadence_rpm = Parameter(50.0, unit="rpm", min=0, max=200, doc="the cadence that the dynamic pattern is made for")
-    smoothed = Memory(unit="rad/s", doc="the cadence, averaged over about a second")
-    strain = Memory(unit="1", doc="the effort as a share of its limit, averaged over about a second")
+
+    def __init__(self, **parameters: Expr) -> None:
+        super().__init__(**parameters)
+        self.cadence = LowPass(SMOOTHING, unit="rad/s", doc="the cadence, averaged over about a second")
+        self.strain = LowPass(SMOOTHING, unit="1", doc="the effort's share of its limit, averaged over about a second")
 
     def shares(self, row: dict[str, Expr], cadence: Expr, strain: Expr, elapsed: Expr) -> dict[str, Expr]:
-        share = elapsed / (SMOOTHING + elapsed)
-        self.smoothed += share * (cadence - self.smoothed)
-        self.strain += share * (strain - self.strain)
-        distance = ca.fabs(self.smoothed / ca.fmax(self.cadence_rpm * RPM, RPM) - 1)
-        weight = clamp(ca.fmin((FAR - distance) / (FAR - NEAR), (SPENT - self.strain) / (SPENT - EASY)), 0, 1)
+        cadence, strain = self.cadence.follow(cadence, elapsed), self.strain.follow(strain, elapsed)
+        distance = ca.fabs(cadence / ca.fmax(self.cadence_rpm * RPM, RPM) - 1)
+        weight = clamp(ca.fmin((FAR - distance) / (FAR - NEAR), (SPENT - strain) / (SPENT - EASY)), 0, 1)
         return {name: row[name] + weight * (row[steady_column(name)] - row[name]) for name in CHANNELS}

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 
 from fesgen.errors import ModelError, did_you_mean
+from fesgen.library.control.low_pass import LowPass
 from fesgen.library.control.torque_meter import Turn
 from fesgen.library.settings import Settings, from_keys
 from fesgen.modeling import Block, Input, Memory, Output, Parameter
@@ -91,13 +92,15 @@ class GainScale(Block):
     filter_time = Parameter(
         0.1, unit="s", min=0, max=5, doc="time constant of the cadence error's filter", source=TUNED
     )
-    smoothed = Memory(unit="rad/s", doc="the filtered cadence error")
+
+    def __init__(self, **parameters: Expr) -> None:
+        super().__init__(**parameters)
+        self.error = LowPass(ca.fmax(self.filter_time, 1e-9), unit="rad/s", doc="the filtered cadence error")
 
     def scaled(self, tracking: Tracking) -> Tracking:
         """The filter keeps a large factor from turning the sensor's noise into stimulation."""
-        share = tracking.elapsed / ca.fmax(self.filter_time + tracking.elapsed, 1e-9)
-        self.smoothed = ca.if_else(tracking.active, self.smoothed + share * (tracking.cadence_error - self.smoothed), 0)
-        position, cadence = self.factor * tracking.position_error, self.factor * self.smoothed
+        self.error.value = ca.if_else(tracking.active, self.error.follow(tracking.cadence_error, tracking.elapsed), 0)
+        position, cadence = self.factor * tracking.position_error, self.factor * self.error.value
         return replace(tracking, position_error=position, cadence_error=cadence)
 
 
@@ -146,13 +149,15 @@ class Pid(Law):
     kd = Parameter(0.0, unit="s2/rad", min=0, doc="gain on the derivative of the cadence error", source=TUNED)
     filter_time = Parameter(0.05, unit="s", min=1e-3, doc="time constant of the derivative's filter", source=TUNED)
     integral = Memory(unit="1", doc="the integral term")
-    smoothed = Memory(unit="rad/s", doc="the filtered cadence error")
+
+    def __init__(self, **parameters: Expr) -> None:
+        super().__init__(**parameters)
+        self.error = LowPass(self.filter_time, unit="rad/s", doc="the filtered cadence error")
 
     def effort(self, tracking: Tracking) -> Expr:
         error = tracking.cadence_error
-        slope = (error - self.smoothed) / (self.filter_time + tracking.elapsed)
-        self.smoothed += slope * tracking.elapsed
-        rest = self.kp * error + self.kd * slope + tracking.breakaway
+        self.error.follow(error, tracking.elapsed)
+        rest = self.kp * error + self.kd * self.error.slope + tracking.breakaway
         self.integral = tracking.integrate(self.integral, self.ki * error, rest)
         return rest + self.integral
 

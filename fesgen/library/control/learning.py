@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from fesgen.library.control.guard import every
 from fesgen.library.control.laws import TUNED, Tracking
+from fesgen.library.control.monitors import every
 from fesgen.library.control.reference import clamp
 from fesgen.library.control.ripple import AVERAGING, Ripple, RippleMeter
 from fesgen.library.control.turns import WAVES, waves_at

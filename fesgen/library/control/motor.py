@@ -6,6 +6,7 @@ from dataclasses import replace
 import casadi as ca
 
 from fesgen.library.control.laws import TUNED, Tracking
+from fesgen.library.control.low_pass import LowPass
 from fesgen.library.control.motor_guard import MotorGuard
 from fesgen.library.control.observer import OLDEST, Encoder, counts_between
 from fesgen.library.control.reference import clamp
@@ -109,15 +110,18 @@ class SpeedLimit(Envelope):
     max_cadence_rpm, counts, direction = MotorControl.max_cadence_rpm, Encoder.counts, Encoder.direction
     last_count = Memory(unit="1", start=-1.0, doc="the encoder's previous reading; -1 at the first step")
     age = Memory(unit="s", doc="time since the speed limiter last updated its cadence")
-    speed = Memory(unit="rad/s", doc="the speed limiter's own filtered estimate of the cadence")
+
+    def __init__(self, **parameters: Expr) -> None:
+        super().__init__(**parameters)
+        self.speed = LowPass(SPEED_TIME, unit="rad/s", doc="the speed limiter's own filtered estimate of the cadence")
 
     def shares(self) -> tuple[Expr, Expr]:
         change = ca.if_else(self.last_count < 0, 0, counts_between(self.last_count, self.encoder_count, self.counts))
         moved, age = change * self.direction / self.counts * TURN, clamp(self.age + self.elapsed, 0, OLDEST)
-        is_news = ca.logic_or(change != 0, age > 4 * SPEED_TIME)  # until then the reading may only be held
-        self.speed += ca.if_else(is_news, (moved - self.speed * age) / (SPEED_TIME + age), 0)
-        self.last_count, self.age = self.encoder_count, ca.if_else(is_news, 0, age)
-        return (self.speed - LEAST_BRAKED) / FADE, (self.max_cadence_rpm * RPM - ca.fabs(self.speed)) / FADE
+        may_be_held = ca.logic_and(change == 0, age <= 4 * SPEED_TIME)
+        speed = self.speed.follow_rate(moved, ca.if_else(may_be_held, 0, age))
+        self.last_count, self.age = self.encoder_count, ca.if_else(may_be_held, age, 0)
+        return (speed - LEAST_BRAKED) / FADE, (self.max_cadence_rpm * RPM - ca.fabs(speed)) / FADE
 
 
 def motor_limits(torque: Expr, brake: Expr, rate: Expr, max_cadence_rpm: Expr, counts: Expr, direction: Expr) -> Limits:

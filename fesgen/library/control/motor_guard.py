@@ -2,7 +2,9 @@
 
 import casadi as ca
 
-from fesgen.library.control.guard import RIG_FAULTS, every
+from fesgen.library.control.faults import RIG_FAULTS
+from fesgen.library.control.low_pass import LowPass
+from fesgen.library.control.monitors import every
 from fesgen.modeling import Block, Expr, Input, Memory, Parameter
 from fesgen.units import DEG, RPM, TURN
 
@@ -50,32 +52,35 @@ class MotorGuard(Block):
     )
     sent = Memory(unit="N.m", doc="the motor's torque command at the previous step")
     running = Memory(unit="1", doc="1 if the motor was allowed to act at the previous step")
-    usual = Memory(unit="rad/s", doc="the cadence, averaged over most of a second")
-    felt = Memory(unit="N.m", doc="the torque sensor's reading, averaged")
     resting = Memory(unit="s", doc="time left of the pause after a spasm")
     yields = Memory(unit="1", doc="count of recent pauses for spasms; it falls by one in four turns")
-    mismatch = Memory(unit="N.m", doc="the motor's reported minus commanded torque, averaged")
     gained = Memory(unit="rad", doc="forward travel since the crank last showed progress")
     impulse = Memory(unit="N.m.s", doc="the motor's forward impulse since the crank last showed progress")
+
+    def __init__(self, **parameters: Expr) -> None:
+        super().__init__(**parameters)
+        self.usual = LowPass(USUAL_TIME, unit="rad/s", doc="the cadence, averaged over most of a second")
+        self.felt = LowPass(FELT_TIME, unit="N.m", doc="the torque sensor's reading, averaged")
+        self.mismatch = LowPass(MISMATCH_TIME, unit="N.m", doc="the motor's reported minus commanded torque, averaged")
 
     def _require(self, fault: str, condition: Expr) -> None:
         self.require(fault, condition, RIG_FAULTS[fault])
 
     def gives_way(self, pace: Expr, reference: Expr, crank_torque: Expr, moved: Expr, elapsed: Expr) -> Expr:
         """`crank_torque` is None without a sensor."""
-        self.usual += (pace - self.usual) * elapsed / (USUAL_TIME + elapsed)
-        resists = every(self.sent > 0, ca.fmin(self.usual, reference) - pace > self.yield_rpm * RPM)
+        usual = self.usual.follow(pace, elapsed)
+        resists = every(self.sent > 0, ca.fmin(usual, reference) - pace > self.yield_rpm * RPM)
         if crank_torque is not None:
-            self.felt += (crank_torque - self.felt) * elapsed / (FELT_TIME + elapsed)
-            resists = ca.logic_or(resists, every(self.running + self.resting > 0, self.felt < -self.spasm_torque))
+            felt = self.felt.follow(crank_torque, elapsed)
+            resists = ca.logic_or(resists, every(self.running + self.resting > 0, felt < -self.spasm_torque))
         self.yields = ca.fmax(self.yields - moved / FORGIVEN, 0) + every(resists, self.resting <= 0)
         self._require("spasms", self.yields <= MOST_YIELDS)
         self.resting = ca.if_else(resists, self.yield_time, ca.fmax(self.resting - elapsed, 0))
         return self.resting > 0
 
     def watch_drive(self, pace: Expr, fastest: Expr, elapsed: Expr) -> None:
-        self.mismatch += (self.motor_feedback_nm - self.sent - self.mismatch) * elapsed / (MISMATCH_TIME + elapsed)
-        self._require("motor_mismatch", ca.fabs(self.mismatch) <= self.tolerance + ca.fabs(self.sent) / 4)
+        mismatch = self.mismatch.follow(self.motor_feedback_nm - self.sent, elapsed)
+        self._require("motor_mismatch", ca.fabs(mismatch) <= self.tolerance + ca.fabs(self.sent) / 4)
         self._require("motor_speed", ca.logic_or(self.sent == 0, ca.fabs(pace) <= fastest + FAR_PAST))
 
     def watch_progress(self, moved: Expr, count_angle: Expr, most_torque: Expr, inertia: Expr, elapsed: Expr) -> None:

@@ -3,8 +3,9 @@
 import casadi as ca
 
 from fesgen.errors import ModelError
-from fesgen.library.control.guard import RIG_FAULTS, every
+from fesgen.library.control.faults import RIG_FAULTS
 from fesgen.library.control.laws import TUNED, Law, Tracking
+from fesgen.library.control.monitors import every
 from fesgen.library.control.reference import clamp
 from fesgen.library.control.torque_meter import TERMS, Turn
 from fesgen.library.control.turns import LONGEST_TURN

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
-from fesgen.library.control.guard import RIG_FAULTS
+from fesgen.library.control.faults import RIG_FAULTS
 from fesgen.library.control.turns import WAVES, TurnSums, waves_at
 from fesgen.modeling import Block, Expr, Input, Parameter
 from fesgen.units import TURN

@@ -1,8 +1,7 @@
 """A rider on a cycle, with whatever else the ride's keys give the rig and the rider."""
 
-import casadi as ca
-
 from fesgen.anatomy import SIDES
+from fesgen.library.control.monitors import KEEPING_UP
 from fesgen.library.cycling.from_ride import road_of, voluntary_effort, written
 from fesgen.library.cycling.rider_on_cycle import RiderOnCycle
 from fesgen.library.cycling.rig_scores import BalanceScore, BandScore, CourseScore, PowerScore
@@ -25,6 +24,7 @@ class RiderOnRig(RiderOnCycle):
     def __init__(self, ride: Settings) -> None:
         super().__init__(ride, road_of(ride) if ride["road.enabled"] else None)
         self._ports: dict[str, Expr] = {}
+        self._exhausted_share = ride["safety.exhausted_share"]
         self.target = Schedule.of_target(ride)
         self.scorecard_balance = BalanceScore(settle=ride["simulation.settle"])
         self._add_motor(ride)
@@ -85,10 +85,8 @@ class RiderOnRig(RiderOnCycle):
             self._output("intensity", "1", "the effort that is set by hand", self.intensities.value)
 
     def expected_cadence(self, reference: Expr) -> Expr:
-        """A rider who keeps up with a motor that has a cadence of its own has not failed."""
-        if isinstance(self.motor, AssistMotor):
-            return ca.if_else(self.motor.torque > 0, ca.fmin(reference, self.motor.speed), reference)
-        return ca.fmin(reference, self.governor.set_speed) if self.governor else reference
+        """The reference for a `Marshal`, with which it judges by `safety.exhausted_share` as the guard does."""
+        return reference * self._exhausted_share / KEEPING_UP
 
     def equations(self) -> Statements:
         yield from super().equations()

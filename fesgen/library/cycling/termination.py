@@ -2,7 +2,8 @@
 
 import casadi as ca
 
-from fesgen.library.control.guard import CREEPING, FAULT_BITS, FAULTS, FULL, GAIN, every
+from fesgen.library.control.faults import FAULT_BITS, FAULTS
+from fesgen.library.control.monitors import CREEPING, FULL, KEEPING_UP, every, time_failing
 from fesgen.library.signals import NEGLIGIBLE
 from fesgen.modeling import Assert, Component, Discrete, Input, Parameter, Statements, Update, step_size
 from fesgen.modeling.declarations import Expr
@@ -33,11 +34,11 @@ REASONS = {
 class Marshal(Component):
     """Ends a simulated ride that the rider cannot start or keep up, and reports the cause.
 
-    A rider has failed who for `patience` seconds is at full effort, too slow and not speeding up.
+    It applies the guard's rule for exhaustion to the true cadence, for any controller, and waits only `patience`.
     """
 
     cadence = Input(unit="rad/s", doc="true cadence")
-    reference = Input(unit="rad/s", doc="the cadence that is expected of the rider")
+    reference = Input(unit="rad/s", doc="the cadence that is expected of the rider, of which 90% is enough")
     effort = Input(unit="1", doc="the controller's u, as a share of its limit")
     fitness = Input(unit="1", doc="fitness of the most tired channel")
     recruited = Input(unit="1", doc="the largest share of any muscle that the present pulses reach")
@@ -57,10 +58,10 @@ class Marshal(Component):
     def equations(self) -> Statements:
         for average, value in ((self.smoothed, self.cadence), (self.smoothed_effort, self.effort)):
             yield Update(average, average + step_size * (value - average))
-        short = ca.logic_and(self.smoothed < 0.9 * self.reference, self.smoothed_effort > FULL)
-        failing = ca.logic_and(short, self.smoothed < self.to_beat + GAIN)
-        yield Update(self.to_beat, ca.if_else(failing, self.to_beat, self.smoothed))
-        yield Update(self.failing, ca.if_else(failing, self.failing + step_size, 0))
+        is_short = every(self.smoothed < KEEPING_UP * self.reference, self.smoothed_effort > FULL)
+        to_beat, failing = time_failing(self.to_beat, self.failing, self.smoothed, is_short, step_size)
+        yield Update(self.to_beat, to_beat)
+        yield Update(self.failing, failing)
         yield Update(self.best, ca.fmax(self.best, self.smoothed))
         faded = self.most_recruited * (1 - step_size / RECENT)
         yield Update(self.most_recruited, ca.fmax(ca.fmax(faded, NEGLIGIBLE), self.recruited))
