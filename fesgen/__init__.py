@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from fesgen.compiler.model import Model
     from fesgen.devices.live.calibration import calibrate
     from fesgen.devices.live.session import ride_live
+    from fesgen.engine.integrate import integrate
+    from fesgen.engine.pair import Pair
+    from fesgen.engine.result import Result
+    from fesgen.engine.session import Failure
     from fesgen.errors import FesgenError
     from fesgen.figures.animation import animate
     from fesgen.figures.forces import plot_forces
@@ -24,15 +28,12 @@ if TYPE_CHECKING:
     from fesgen.ride.model_files import load_model
     from fesgen.ride.reading import load
     from fesgen.ride.ride import Ride
-    from fesgen.runtime.engine import Failure
     from fesgen.runtime.firmware.building import Build, build
-    from fesgen.runtime.integrate import compile_model, integrate
     from fesgen.runtime.motion import motion_model
     from fesgen.runtime.notes import ride_notes
-    from fesgen.runtime.pair import Pair
-    from fesgen.runtime.result import Result
     from fesgen.runtime.simulate import simulate
     from fesgen.runtime.sweeps.sweeping import Sweep, SweepInterrupted, sweep
+    from fesgen.runtime.system import compile_model
 
 __version__ = "0.1.0"
 
@@ -81,14 +82,14 @@ _HOMES = {
     "Build": "runtime.firmware.building",
     "Comparison": "analysis.comparison",
     "Estimate": "analysis.identification.findings",
-    "Failure": "runtime.engine",
+    "Failure": "engine.session",
     "FesgenError": "errors",
     "Identification": "analysis.identification.identify",
     "Model": "compiler.model",
     "MotionModel": "library.allocation.motion",
-    "Pair": "runtime.pair",
+    "Pair": "engine.pair",
     "Replay": "analysis.replaying",
-    "Result": "runtime.result",
+    "Result": "engine.result",
     "Ride": "ride.ride",
     "Sweep": "runtime.sweeps.sweeping",
     "SweepInterrupted": "runtime.sweeps.sweeping",
@@ -97,11 +98,11 @@ _HOMES = {
     "build": "runtime.firmware.building",
     "calibrate": "devices.live.calibration",
     "compare": "analysis.comparison",
-    "compile_model": "runtime.integrate",
+    "compile_model": "runtime.system",
     "identification_plan": "analysis.identification.protocol",
     "identify": "analysis.identification.identify",
     "inspect": "analysis.inspection",
-    "integrate": "runtime.integrate",
+    "integrate": "engine.integrate",
     "load": "ride.reading",
     "load_model": "ride.model_files",
     "motion_model": "runtime.motion",

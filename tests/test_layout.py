@@ -2,6 +2,8 @@
 
 import ast
 import importlib
+import subprocess
+import sys
 from collections import defaultdict
 
 import pytest
@@ -49,11 +51,18 @@ def test_a_copy_of_the_standard_model_rides_the_same_ride(tmp_path):
     assert copy.summary == fesgen.simulate(ride).summary and copy.notes == ()
 
 
+def test_the_engine_loads_nothing_of_cycling():
+    program = "import sys, fesgen; fesgen.integrate, fesgen.Pair; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True)
+    rooms = {name.split(".")[1] for name in loaded.stdout.split() if name.startswith("fesgen.")}
+    assert "engine" in rooms and rooms.isdisjoint({"library", "ride", "runtime", "advice", "anatomy"})
+
+
 def test_the_cache_is_keyed_on_every_file_that_shapes_a_simulator():
     keyed = set(own_source_files())
     for room in ("modeling", "compiler", "codegen"):
         assert set((PACKAGE / room).rglob("*.py")) <= keyed
-    assert {PACKAGE / "runtime" / "pairing.py", ROOT / "templates" / "simulator" / "sim_control.c.j2"} <= keyed
+    assert {PACKAGE / "engine" / "equations.py", ROOT / "templates" / "simulator" / "sim_control.c.j2"} <= keyed
 
 
 @pytest.mark.parametrize(

@@ -5,18 +5,19 @@ from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
+from fesgen.advice.key_notes import ramp_notes
 from fesgen.analysis.modes import JUDGED
 from fesgen.display import Digest, Shown, data_frame
+from fesgen.engine.session import Progress
 from fesgen.errors import RideError
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS
 from fesgen.ride.switches import CHOICES, matching_keys
-from fesgen.runtime.engine import Progress
-from fesgen.runtime.notes import ramp_notes, ride_notes
+from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.simulate import simulate
 from fesgen.runtime.sweeps.batch import REFUSED
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +71,7 @@ class Comparison(Shown, dict[str, Any]):
 def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Comparison:
     """Simulate a ride with each allocation and each feedback law, and then with each allocation and learning."""
     ride, notes = as_cycling_ride(ride, "The comparison"), []
-    System(ride).check_numbers()
+    RideSystem(ride).check_numbers()
     if family_of(ride) == "paper":
         ride, notes = _realistic(ride), [REALISTIC]
     varied = ["controller.allocation", *["controller.kind"] * (len(_laws(ride)) > 1)]
@@ -79,7 +80,7 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Com
     cases = [(allocation, law, False) for allocation in allocations for law in laws]
     learner = ride["controller.kind"] if ride["controller.kind"] in laws else laws[0]
     # A user's controller may have no learning.
-    if "controller.learning.enabled" in System(_with_law(ride, learner)).wiring.keys_asked:
+    if "controller.learning.enabled" in RideSystem(_with_law(ride, learner)).settings.keys_asked:
         cases += [(allocation, learner, True) for allocation in allocations]
         compared.append(["controller.learning.*"])
     used = [*matching_keys(chain(*compared)), "controller.radial_weight", "controller.inertia"]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fesgen.engine.host_controller import Firmware
+from fesgen.engine.session import Failure
 from fesgen.ride.ride import Ride
 from fesgen.runtime.compiled_rider import QUIET
-from fesgen.runtime.engine import Failure
-from fesgen.runtime.host_controller import Firmware
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 from fesgen.units import TURN
 
 PAUSE = 1.0  # s without a pulse, after which the ride counts as paused
@@ -28,7 +28,7 @@ WATCHING = {
 
 def guard_stops(ride: Ride, time: np.ndarray, angle: np.ndarray, is_stimulated: np.ndarray) -> list[Failure]:
     """The controller steps at its own period, on the newest reading. After a stop, it starts again."""
-    system, counts = System(ride.with_values(QUIET).with_values(WATCHING)), ride["encoder.counts"]
+    system, counts = RideSystem(ride.with_values(QUIET).with_values(WATCHING)), ride["encoder.counts"]
     ticks = np.arange(time[0], time[-1], ride["controller.period"])
     rows = np.searchsorted(time, ticks + 1e-9, "right") - 1
     readings = np.floor(angle[rows] / TURN * counts + 1e-6) % counts

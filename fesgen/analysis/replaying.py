@@ -15,12 +15,12 @@ from fesgen.analysis.identification.prediction import HORIZON, Figures, Predicti
 from fesgen.analysis.identification.readings import eccentricity_notes
 from fesgen.analysis.identification.ridden import ridden
 from fesgen.display import Digest, Shown, data_frame
+from fesgen.engine.log_text import csv_of
+from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError
 from fesgen.ride.keys.devices import ENCODER_KEYS
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride
-from fesgen.runtime.engine import Failure
-from fesgen.runtime.log_text import csv_of
 from fesgen.runtime.notes import ride_notes
 
 if TYPE_CHECKING:

@@ -9,20 +9,21 @@ import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
+from fesgen.advice.key_notes import ramp_notes
 from fesgen.analysis.modes import JUDGED
 from fesgen.display import Digest, Shown, data_frame
+from fesgen.engine.session import Progress
 from fesgen.errors import FesgenError
 from fesgen.library.allocation.leg_model import lateness_beliefs
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
-from fesgen.runtime.engine import Progress
-from fesgen.runtime.notes import notes_on, ramp_notes
+from fesgen.runtime.notes import notes_on
 from fesgen.runtime.sweeps.batch import Batch
 from fesgen.runtime.sweeps.sweeping import Sweep, run_all
 from fesgen.runtime.sweeps.workers import worker_count
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -139,7 +140,7 @@ def tune(
     tuned = riders | {key: np.full(UNSEEN_RIDERS, value) for key, value in found.items()}
     new = run_all(trial, tuned, workers, progress=lambda done: report(0.85 + 0.15 * done))
     before, after = (_figures(runs, _mode(ride)) for runs in (old, new))
-    notes = [*notes_on(System(ride), used=["simulation.seed"]), *ramp_notes(ride)]
+    notes = [*notes_on(RideSystem(ride), used=["simulation.seed"]), *ramp_notes(ride)]
     rank_before, rank_after = (_rank(figures, _mode(ride), direction_price) for figures in (before, after))
     if rank_after >= rank_before or after["failed"] > before["failed"]:
         notes.append("The search found nothing that does better on the unseen riders, so the gains are unchanged.")

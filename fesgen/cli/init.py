@@ -21,9 +21,9 @@ def init(
     loaded = load_ride(ride, settings)
     notes = fesgen.ride_notes(loaded)
     if family_of(loaded) == "other":
-        from fesgen.runtime.system import System
+        from fesgen.runtime.system import RideSystem
 
-        writing.init(file, loaded, only=System(loaded).keys_asked())
+        writing.init(file, loaded, only=RideSystem(loaded).keys_asked())
     else:
         writing.init(file, loaded)
     return Report({"files": [file], "notes": notes}, [wrote([file])], notes)

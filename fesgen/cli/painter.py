@@ -59,7 +59,7 @@ def _started_helper() -> tuple[Any, Any] | None:
 def _serve(pipe: Any, other_end: Any) -> None:
     other_end.close()  # or this would wait for ever if the command were killed
     with suppress(BaseException):
-        for module in ("matplotlib.backends.backend_agg", "fesgen.figures.ride", "fesgen.runtime.result"):
+        for module in ("matplotlib.backends.backend_agg", "fesgen.figures.ride", "fesgen.engine.result"):
             import_module(module)
         pipe.send_bytes(_drawn(pipe.recv()))
 

@@ -20,7 +20,7 @@ from fesgen.ride.reading import parse_setting
 from fesgen.ride.schema import flatten_tables
 
 if TYPE_CHECKING:
-    from fesgen.runtime.result import Result
+    from fesgen.engine.result import Result
 
 DEVICES = "p24 or rehastim2; to rehearse, emulator (a P24) or emulator-rehastim2."
 
@@ -66,7 +66,7 @@ def _report(result: "Result", folder: Path) -> Report:
     from fesgen.devices.live import session
     from fesgen.figures.style import png
     from fesgen.ride.writing import ride_text
-    from fesgen.runtime.result import has_learned
+    from fesgen.runtime.learned import has_learned
 
     failure, notes = str(result.failure) if result.failure else None, list(result.notes)
     summary = {**result.summary, "failure": result.failure, "notes": notes}

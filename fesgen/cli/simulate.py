@@ -34,7 +34,7 @@ def simulate(
         figure = paint(result)
         contents = {LOG: result.csv(), FIGURE: figure()}
 
-    from fesgen.runtime.result import has_learned
+    from fesgen.runtime.learned import has_learned
 
     failure = result.failure
     summary = {**result.summary, "failure": failure, "notes": result.notes, "energy": result.energy}

@@ -91,5 +91,5 @@ def _own_source() -> str:
 
 def own_source_files() -> list[Path]:
     """All that a cached model or simulator depends on, beside the equations that are its key."""
-    rooms = [PACKAGE / room for room in ("modeling", "compiler", "codegen", "runtime")]
+    rooms = [PACKAGE / room for room in ("modeling", "compiler", "codegen", "engine")]
     return sorted([*(path for room in rooms for path in room.rglob("*.py")), *shipped("templates").rglob("*.j2")])

@@ -14,13 +14,13 @@ from matplotlib.patches import Patch
 from PIL import Image
 
 from fesgen.anatomy import group_of, side_of
+from fesgen.engine.result import Result
 from fesgen.errors import FesgenError
 from fesgen.figures import style
 from fesgen.figures.leg_drawing import LegDrawing, joints
 from fesgen.figures.ride import LARGEST_DRAWN
 from fesgen.library.settings import channels, sides
 from fesgen.ride.reading import as_cycling_ride
-from fesgen.runtime.result import Result
 from fesgen.units import DEG
 
 FRAME = 0.04  # s; a GIF counts in hundredths

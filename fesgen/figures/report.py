@@ -8,6 +8,7 @@ from typing import Any
 
 import fesgen
 from fesgen.codegen.rendering import render
+from fesgen.engine.result import Result
 from fesgen.figures.animation import gif
 from fesgen.figures.forces import plot_forces
 from fesgen.figures.pattern import plot_pattern
@@ -15,9 +16,8 @@ from fesgen.figures.shares import has_pattern
 from fesgen.figures.style import png
 from fesgen.ride.ride import family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS
-from fesgen.runtime.result import Result
-from fesgen.runtime.summaries import key_of, summary_variables
-from fesgen.runtime.system import System
+from fesgen.runtime.summaries import key_of
+from fesgen.runtime.system import RideSystem
 
 # Each entry of the energy account, and 1 if it is positive when it gives energy to the ride.
 FLOWS = {
@@ -34,7 +34,7 @@ FLOWS = {
 
 def html_report(result: Result) -> str:
     ride = result.ride
-    system = System(ride)
+    system = RideSystem(ride)
     pictures = {"ride": _embedded(png(result.plot()), "png")}
     if family_of(ride) != "other":
         pictures["animation"] = _embedded(gif(result), "gif")
@@ -42,7 +42,7 @@ def html_report(result: Result) -> str:
         pictures["pattern"] = _embedded(png(plot_pattern(ride)), "png")
         pictures["forces"] = _embedded(png(plot_forces(ride)), "png")
     summary = []
-    declarations = {key_of(name): system.model.variables[name] for name in summary_variables(system.model)}
+    declarations = {key_of(name): system.model.variables[name] for name in system.equations.summary_variables()}
     for name, value in result.summary.items():
         declared = declarations[name]
         shown = "undefined" if value is None else f"{value:.4g}"
@@ -84,7 +84,7 @@ def _power_flows(result: Result) -> dict[str, list[dict[str, Any]]]:
     }
 
 
-def _parameters(system: System) -> Iterator[dict[str, Any]]:
+def _parameters(system: RideSystem) -> Iterator[dict[str, Any]]:
     ride, read = system.ride, system.keys_read()
     for name, key in KEYS.items():
         if name in read:

@@ -15,7 +15,7 @@ from fesgen.library.settings import channels, sides
 from fesgen.modeling.declarations import Expr
 from fesgen.ride.model_files import exported, load_model
 from fesgen.ride.ride import Ride
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 from fesgen.units import TURN
 
 
@@ -31,7 +31,7 @@ def shares(ride: Ride, angles: np.ndarray) -> dict[str, np.ndarray]:
             f"The Controller in {ride['model']} extends neither shipped controller, so its pattern is unknown. "
             "Draw what it did with `fesgen simulate` or fesgen.animate()."
         )
-    system = System(ride)  # refuses what a simulation would
+    system = RideSystem(ride)  # refuses what a simulation would
     if system.table is not None and system.controller.table is not None:
         rows = np.arange(len(system.table)) * TURN / len(system.table)
         columns = dict(zip(system.controller.table.columns, system.table.T, strict=True))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fesgen.anatomy import SIDES, side_of
+from fesgen.engine.clock import MOST_SAMPLES, MOST_STEPS
 from fesgen.errors import RideError
 from fesgen.library.control.motor import FADE
 from fesgen.ride.schema import KEYS, Lookup
@@ -16,8 +17,6 @@ from fesgen.units import DEG, RPM
 
 LEAST_KNEE_BEND = 2 * DEG
 MOST_CHANGES = 100
-MOST_STEPS = 10**9
-MOST_SAMPLES = 2_000_000
 # Each list of changes, and the key of the value before the first.
 SCHEDULES = {
     "target.changes": "target.cadence_rpm",

@@ -1,1 +1,1 @@
-"""Loading compiled rides and running them."""
+"""A ride on the engine: simulations, sweeps and firmware."""

@@ -10,16 +10,17 @@ import numpy as np
 from fesgen.anatomy import side_of
 from fesgen.compiler.graph import column, entries
 from fesgen.compiler.model import default_inputs, internals
+from fesgen.engine.clock import Clock
+from fesgen.engine.compiling import longest_delay
+from fesgen.engine.session import Numbers, Session, Trajectory
 from fesgen.errors import ModelError
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.modeling import Expr
 from fesgen.ride.keys.rig import inertia_in_gear
 from fesgen.ride.model_files import load_model
-from fesgen.ride.ride import Ride, family_of
+from fesgen.ride.ride import Ride, family_of, lookup_of
 from fesgen.ride.schema import KEYS
-from fesgen.runtime.compiling import longest_delay
-from fesgen.runtime.engine import Clock, Numbers, Session, Trajectory
-from fesgen.runtime.wired_ride import WiredRide
+from fesgen.runtime.binding import direct_values, equations_of
 
 ANGLE, CADENCE = "cycle.crank_angle", "cycle.cadence"
 LEGS_TORQUE = "cycle.clockwise.b.tau"  # of the cycle on the cranks
@@ -60,12 +61,14 @@ class CompiledRider:
     def __init__(self, ride: Ride) -> None:
         on_road = family_of(ride) == "standard" and ride["road.enabled"]
         flywheel = {"cycle.inertia": min(inertia_in_gear(ride), KEYS["cycle.inertia"].max)} if on_road else {}
-        system = WiredRide(ride.with_values(QUIET | flywheel))
-        self._system, self._model, self.step = system, (model := system.model), system.clock().step
+        ride = ride.with_values(QUIET | flywheel)
+        settings, self._equations = equations_of(ride)
+        self._model = model = self._equations.model
+        self.step, self._approximate = float(ride["simulation.step"]), ride["simulation.approximate"]
         states = [name if "." in name else f"cycle.{name}" for name in model.states]  # either alias may be kept
         if not {ANGLE, CADENCE} <= set(states):
             raise ModelError("The crank angle and the cadence must be states. Remove any other PreferStates.")
-        values = system.direct_values(system.lookup)
+        values = direct_values(settings, self._equations, lookup_of(ride))
         self.parameters = {name: float(values.get(name, 0.0)) for name in model.parameters}
         x, self._d = model.initial(np.array(list(self.parameters.values())))
         self.start = dict(zip(states, x.tolist(), strict=True))
@@ -111,7 +114,7 @@ class CompiledRider:
             p[:, None], start[:, None], default_inputs(model)[:, None], longest_delay(model, p), None, fed
         )
         names = [model.states[list(self.start).index(name)] if name in self.start else name for name in columns]
-        return Session(self._system.plant_simulator(names).engine(), numbers, clock)
+        return Session(self._equations.plant_simulator(names, self._approximate).engine(), numbers, clock)
 
     def pedal_force(self, channel: str, angle: Expr, cadence: Expr = 0, changes: Changes | None = None) -> list[Expr]:
         """What a drive of 1 in the channel adds to the force of its foot on the pedal: x forward, and y up."""

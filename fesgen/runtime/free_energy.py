@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fesgen.engine.session import Session
 from fesgen.errors import FesgenError
 from fesgen.runtime.compiled_rider import LEGS_TORQUE
-from fesgen.runtime.engine import Session
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 from fesgen.units import RPM, TURN
 
 CADENCES_RPM = (3.0, -3.0, 50.0)  # slowly either way, where damping hides least, and as in a ride
@@ -16,7 +16,7 @@ NOTICEABLE = 0.01  # J a turn
 FLYWHEEL = 1e9  # kg m^2, which holds the cadence whatever the legs do
 
 
-def free_energy_notes(system: System, session: Session) -> list[str]:
+def free_energy_notes(system: RideSystem, session: Session) -> list[str]:
     """Turns the unstimulated legs at steady cadences, in the simulator that has just run the ride."""
     if not system.ride["model"].endswith(".py") or LEGS_TORQUE not in session.engine.loop.model.variables:
         return []
@@ -31,7 +31,7 @@ def free_energy_notes(system: System, session: Session) -> list[str]:
     ]
 
 
-def work_of_relaxed_legs(system: System, ridden: Session, cadence_rpm: float) -> float:
+def work_of_relaxed_legs(system: RideSystem, ridden: Session, cadence_rpm: float) -> float:
     """In J, over the second turn, when what the start set ringing has died away. 0 if the model cannot be so turned."""
     model, step = ridden.engine.loop.model, ridden.clock.step
     between = max(1, round(60 / abs(cadence_rpm) / SAMPLES / step))

@@ -6,10 +6,10 @@ from fesgen.compiler.tracing import Adopt
 from fesgen.library import Encoder, MotorControl, PulseCurrent, PulseWidth
 from fesgen.library.control.motor import LIMITS, motor_limits
 from fesgen.modeling import Expr, Limits, Output
-from fesgen.runtime.wiring import Wiring
+from fesgen.runtime.settings import RideSettings
 
 
-def ride_limits(ride: Wiring, name: str, output: Output, adopt: Adopt) -> Limits | None:
+def ride_limits(ride: RideSettings, name: str, output: Output, adopt: Adopt) -> Limits | None:
     """A pulse has its channel's limits, or else those for all channels."""
 
     def parameter(kind: type, field: str, table: str, struct: str) -> Expr:

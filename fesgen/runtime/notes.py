@@ -1,28 +1,16 @@
-"""What a ride's keys alone give reason to say. Every command says it."""
+"""Gathers the notes that every command gives for a ride."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from functools import cache
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from fesgen.anatomy import GROUPS, group_of, muscles_of, side_of
+from fesgen.advice.key_notes import key_notes
 from fesgen.errors import FesgenError
-from fesgen.library.allocation.leg_model import Belief
-from fesgen.library.allocation.patterns import pedal_forces, typed_window
-from fesgen.library.control.reference import LISTENING
-from fesgen.library.rider.strength_duration import equivalent_current
-from fesgen.library.settings import channels, knows_current
 from fesgen.ride.keys.devices import DEVICE_KEYS
-from fesgen.ride.reading import as_ride, load
-from fesgen.ride.ride import Ride, family_of, lookup_of
-from fesgen.ride.rules import SCHEDULES
-from fesgen.ride.schema import KEYS, Lookup
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.unused import unused_key_notes
-from fesgen.runtime.rig_notes import power_start_notes, setup_notes
-from fesgen.runtime.system import System
-from fesgen.runtime.whole_turn_notes import dynamic_notes
-
-SMALL_HEIGHT, SMALL_MASS = 1.45, 45.0  # m and kg, below which an adult's strengths are doubtful (assumptions)
+from fesgen.runtime.system import RideSystem
 
 
 def ride_notes(ride: Ride | str | Path, *, used: Iterable[str] = ()) -> tuple[str, ...]:
@@ -32,137 +20,16 @@ def ride_notes(ride: Ride | str | Path, *, used: Iterable[str] = ()) -> tuple[st
     """
     ride = as_ride(ride)
     try:
-        system = System(ride)
+        system = RideSystem(ride)
         system.check_numbers()
     except FesgenError as error:
         return (f"This ride cannot run yet, so its keys were not checked for their effect. {error}",)
     return notes_on(system, used)
 
 
-def notes_on(system: System, used: Iterable[str] = (), changes: Mapping[str, Any] | None = None) -> tuple[str, ...]:
+def notes_on(system: RideSystem, used: Iterable[str] = (), changes: Mapping[str, Any] | None = None) -> tuple[str, ...]:
     """`used` are keys that the caller reads itself, and `changes` values that it puts in place of the ride's."""
     values, asked = lookup_of(system.ride, **changes or {}), system.keys_asked()
     if values.defaults == "standard":
         asked |= DEVICE_KEYS  # they act in a live ride
-    notes = [*system.loose_ends(), *unused_key_notes(values, asked, used)]
-    if values.defaults != "other":
-        notes += _small_rider(values)
-    if values.defaults == "standard":
-        notes += [*_low_ceilings(values), *_backward_windows(values), *_unreachable_targets(values)]
-        notes += [*setup_notes(values), *dynamic_notes(values)]
-    return tuple(notes)
-
-
-def _small_rider(values: Lookup) -> Iterator[str]:
-    height, mass = values["rider.height"], values["rider.mass"]
-    if height >= SMALL_HEIGHT and mass >= SMALL_MASS:
-        return
-    adult = [
-        channel
-        for channel in channels(values)
-        if any(_strengths(values, channel) == _strengths(shipped, channel) for shipped in _adults())
-    ]
-    if adult:
-        share = height * mass / (KEYS["rider.height"].default * KEYS["rider.mass"].default)
-        which = "the strengths are" if adult == channels(values) else f"the strengths of {', '.join(adult)} are"
-        yield (
-            f"The rider is {height:g} m tall and weighs {mass:g} kg, but {which} still an adult's defaults: they do "
-            f"not follow from size. In proportion to height times mass they would be {share:.0%} of those. Set "
-            "rider.strength.*, or measure them with `fesgen identify`. The pulse widths' ceilings are an adult's too."
-        )
-
-
-@cache
-def _adults() -> tuple[Ride, ...]:
-    return load("standard"), load("sci")
-
-
-def _strengths(values: Lookup | Ride, channel: str) -> list[float]:
-    scale = values[f"rider.{channel}.strength_scale"]
-    return [scale * values[f"rider.{channel}.{muscle}"] for muscle in muscles_of(group_of(channel))]
-
-
-def threshold_us(values: Lookup | Ride, channel: str) -> float:
-    is_ding = values[f"rider.{channel}.kind"] == "ding"
-    return values["rider.ding.pd0_us" if is_ding else f"rider.{channel}.threshold_us"]
-
-
-def _low_ceilings(values: Lookup) -> Iterator[str]:
-    """A ceiling of 0 is plainly meant to switch a channel off."""
-    low: dict[tuple[float, float], list[str]] = {}
-    for channel in channels(values):
-        ceiling, threshold = values[f"stimulation.{channel}.max_pulse_width_us"], threshold_us(values, channel)
-        if values["stimulation.modulation"] == "current" or knows_current(values, "rider", channel):
-            yield from _low_currents(values, channel, threshold)
-        elif 0 < ceiling <= threshold:
-            low.setdefault((ceiling, threshold), []).append(channel)
-    for (ceiling, threshold), names in low.items():
-        which = "any channel" if names == channels(values) else ", ".join(names)
-        yield (
-            f"No force comes from {which}: the ceiling of {ceiling:g} µs (max_pulse_width_us) is at or below the "
-            f"threshold of {threshold:g} µs at which force begins. Check both."
-        )
-
-
-def _low_currents(values: Lookup, channel: str, threshold: float) -> Iterator[str]:
-    varies = values["stimulation.modulation"] == "current"
-    names = ("pulse_width_us", "max_current_ma") if varies else ("max_pulse_width_us", "current_ma")
-    width, current = (values[f"stimulation.{channel}.{name}"] for name in names)
-    reference, chronaxie = (values[f"rider.{channel}.{name}"] for name in ("reference_current_ma", "chronaxie_us"))
-    if width and current and current <= (needed := equivalent_current(threshold, reference, width, chronaxie)):
-        yield (
-            f"No force comes from {channel}: at {width:g} µs ({names[0]}) it begins at {needed:.3g} mA, and the most "
-            f"is {current:g} mA ({names[1]}). Check both."
-        )
-
-
-def _backward_windows(values: Lookup) -> Iterator[str]:
-    if values["controller.allocation"] != "windows":
-        return
-    backward = []
-    for channel in channels(values):
-        if (window := values[f"controller.{channel}.window_deg"]) is not None:
-            tangential, _ = pedal_forces(Belief.with_curves(values, side_of(channel)))
-            if typed_window(*window) @ tangential[:, GROUPS.index(group_of(channel))] < 0:
-                backward.append(channel)
-    if backward:
-        yield (
-            f"In the windows given for them, these channels push the crank backwards: {', '.join(backward)}. A window "
-            "runs forward from its first crank angle to its second, with 0 at the right pedal's top."
-        )
-
-
-def _unreachable_targets(values: Lookup) -> Iterator[str]:
-    duration, motor = values["simulation.duration"], values["cycle.motor.cadence_rpm"]
-    for key in (key for key in SCHEDULES if key != "road.slope_changes"):
-        if late := [time for time, _ in values[key] if time >= duration]:
-            yield f"The change in {key} at {late[0]:g} s has no effect: simulation.duration is {duration:g} s."
-    targets = [values["target.cadence_rpm"], *(rpm for time, rpm in values["target.changes"] if time < duration)]
-    pushes = values["cycle.motor.kind"] == "assist" and values["cycle.motor.torque"] > 0
-    if pushes and (slower := [rpm for rpm in targets if 0 < rpm < motor]):
-        yield (
-            f"The motor pushes up to {motor:g} rpm, which is above the target of {slower[0]:g} rpm, so the muscles "
-            "will get little or no stimulation. Lower cycle.motor.cadence_rpm with the target."
-        )
-
-
-def ramp_notes(ride: Ride) -> list[str]:
-    """For figures of tracking: whether they cover a time in which the cadence is not yet meant to be the target."""
-    settle, duration = ride["simulation.settle"], ride["simulation.duration"]
-    if family_of(ride) != "standard":  # the paper's errors are against its ramp itself
-        return []
-    start = abs(ride["target.cadence_rpm"] - max(ride["simulation.start_cadence_rpm"], 0))
-    ramp, notes = ride["controller.ramp_rpm_per_s"], []
-    if settle < (ends := LISTENING + start / ramp) and start > 0:
-        notes.append(
-            f"The cadence errors are judged from {settle:g} s, during the start-up ramp, which lasts until about "
-            f"{ends:.3g} s. They show that ramp, and not the tracking. Ride longer, or raise simulation.settle."
-        )
-    notes += power_start_notes(ride, ends)
-    before = ride["target.cadence_rpm"]
-    for time, target in ride["target.changes"]:
-        if target != before and time < duration and time + abs(target - before) / ramp > settle:
-            notes.append(f"The cadence errors include the way to each new target, from the change at {time:g} s on.")
-            break
-        before = target
-    return notes
+    return (*system.loose_ends(), *unused_key_notes(values, asked, used), *key_notes(values))

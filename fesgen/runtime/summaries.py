@@ -5,18 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fesgen.compiler.model import Model
-from fesgen.modeling import Output
-
 SCORECARD, ACCOUNT, FURTHER_SCORES = "scorecard.", "energy_account.", "scorecard_"
 PARTS = (SCORECARD, ACCOUNT, FURTHER_SCORES)
 
 Figures = dict[str, float | None]
-
-
-def summary_variables(model: Model) -> list[str]:
-    outputs = [name for name, item in model.variables.items() if isinstance(item, Output)]
-    return [name for part in PARTS for name in outputs if name.startswith(part) and "." in name]
 
 
 def key_of(variable: str) -> str:

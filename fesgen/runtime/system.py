@@ -1,22 +1,49 @@
-"""A ride that is ready to run: its wired model, the table that is designed for it, and the keys that these read."""
+"""A ride that is ready to run: its equations, its numbers, its designed table, and the keys that these read."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from fesgen.anatomy import CHANNELS
-from fesgen.errors import FesgenError, RideError
+from fesgen.compiler.model import Model
+from fesgen.engine.clock import Clock
+from fesgen.engine.integrate import compile_component
+from fesgen.engine.system import System
+from fesgen.errors import FesgenError, ModelError, RideError
 from fesgen.library import stimulation_pattern
+from fesgen.modeling import Component
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import KEYS, Lookup
 from fesgen.ride.unused import acting_keys
+from fesgen.runtime.binding import CLOCK_KEYS, direct_values, equations_of
 from fesgen.runtime.motion import Beliefs
-from fesgen.runtime.wired_ride import WiredRide
 
 ALWAYS_ASKED = {"format", "model", "name", "simulation.precision", "simulation.approximate"}
 
 
-class System(WiredRide):
+class RideSystem(System):
+    refusal = RideError
+
+    def __init__(self, ride: Ride) -> None:
+        self.ride, (self.settings, equations) = ride, equations_of(ride)
+        self.lookup = lookup_of(ride)  # notes which keys matter
+        clock = Clock(*(float(self.lookup[key]) for key in CLOCK_KEYS))
+        super().__init__(equations, ride.name, clock)
+        self.precision, self.approximate = ride["simulation.precision"], ride["simulation.approximate"]
+
+    def direct_values(self, lookup: Lookup) -> dict[str, Any]:
+        return direct_values(self.settings, self.equations, lookup)
+
+    def parameter_values(self) -> Mapping[str, Any]:
+        values = self.direct_values(self.lookup)
+        for names, compute in self.settings.computed:
+            values |= dict(zip(names, compute(self.lookup), strict=True))
+        return values
+
     def designed_table(self, values: Lookup) -> Any:
         """For the ride's own numbers, or for those of a rider in a sweep."""
-        fill, shape = self.wiring.fill_table, self.controller.table
+        fill, shape = self.settings.fill_table, self.controller.table
         is_dynamic = fill is stimulation_pattern and values["controller.allocation"] == "dynamic"
         if is_dynamic and shape and len(shape.columns) == len(CHANNELS):
             raise RideError(
@@ -31,15 +58,28 @@ class System(WiredRide):
     def keys_asked(self) -> set[str]:
         """The keys that the model and the run read by name. It works for numbers that cannot run, too."""
         self.direct_values(self.lookup)
-        self.clock()
         unknown = set()
         try:
             self.check_numbers()
         except FesgenError:  # what the controller's design would have gone on to read is unknown
             unknown = {key for key in KEYS if key.startswith("controller.")}
-        return self.lookup.asked | self.wiring.keys_asked | unknown | ALWAYS_ASKED
+        return self.lookup.asked | self.settings.keys_asked | unknown | ALWAYS_ASKED
 
     def keys_read(self) -> set[str]:
         """The keys that a run of this ride depends on."""
         self.check_numbers()
         return acting_keys(self.lookup, self.keys_asked())
+
+
+def compile_model(source: Component | Ride) -> Model:
+    """Compile a component, or a ride's plant, into explicit CasADi functions.
+
+    For a ride, the parameters' defaults are the ride's numbers.
+    """
+    if isinstance(source, Component):
+        return compile_component(source)
+    if isinstance(source, type):
+        raise ModelError(f"{source.__name__} is a class. Pass an instance: {source.__name__}(...).")
+    system = RideSystem(as_ride(source))
+    declarations = zip(system.model.parameters.items(), system.parameters, strict=True)
+    return replace(system.model, parameters={name: replace(item, default=float(p)) for (name, item), p in declarations})

@@ -11,11 +11,11 @@ from measure import seconds, show
 import fesgen
 from fesgen.compiler import pipeline
 from fesgen.compiler.stepping import Control, arrange
+from fesgen.engine.compiling import Simulator
+from fesgen.engine.session import Engine, Session
 from fesgen.library import Inertia
 from fesgen.modeling import Component, Eq, Flange, Initial, Parameter, connect
-from fesgen.runtime.compiling import Simulator
-from fesgen.runtime.engine import Engine, Session
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 
 def unchecked(system, checked):
@@ -38,10 +38,10 @@ def unchecked(system, checked):
 
 
 def cost_of_the_checks(name, vectorised):
-    system = System(fesgen.load(name).with_values({"simulation.duration": 100}))
+    system = RideSystem(fesgen.load(name).with_values({"simulation.duration": 100}))
     simulators = (checked := system.simulator(), unchecked(system, checked))
     engines, numbers = [Engine(one.loop, one.sources, vectorised) for one in simulators], system.numbers(system.model)
-    times = [[seconds(lambda e=e: Session(e, numbers, system.clock()).finish(), 1) for e in engines] for _ in range(15)]
+    times = [[seconds(lambda e=e: Session(e, numbers, system.clock).finish(), 1) for e in engines] for _ in range(15)]
     with_checks, without = np.min(times, axis=0)
     return 100 * (with_checks / without - 1)
 

@@ -21,7 +21,7 @@ from support.whole_turn import (
 )
 
 import fesgen
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 SEED = 8  # the learning's constants were tuned on other seeds
 BOUND = "controller.learning.encoder_error_deg"
@@ -30,7 +30,7 @@ METHODS = {"optimal": {}, "dynamic": DYNAMIC, "learning": LEARNING, "both": DYNA
 
 def design():
     began = time.perf_counter()
-    System(standard(DYNAMIC)).table_values()
+    RideSystem(standard(DYNAMIC)).table_values()
     show("the standard ride's dynamic pattern, with its models, in a new process", time.perf_counter() - began, "s")
 
 

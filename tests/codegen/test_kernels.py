@@ -8,9 +8,10 @@ import fesgen
 from fesgen.codegen import processor
 from fesgen.codegen.listing import LIBM_BINARY, LIBM_UNARY
 from fesgen.compiler.stepping import arrange
+from fesgen.engine.clock import Clock
+from fesgen.engine.compiling import Simulator
+from fesgen.engine.session import Numbers, Session
 from fesgen.modeling import Component, Eq, Input, Variable
-from fesgen.runtime.compiling import Simulator
-from fesgen.runtime.engine import Clock, Numbers, Session
 
 EXTRA = {"sign": np.sign, "fmin": np.fmin, "fmax": np.fmax}
 NUMPY = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "atan2": "arctan2", "pow": "power"}

@@ -12,10 +12,11 @@ from fesgen.codegen import listing
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.emit import Scalar, body
 from fesgen.compiler.stepping import arrange
+from fesgen.engine.clock import Clock
+from fesgen.engine.compiling import Simulator
+from fesgen.engine.session import Numbers, Session
 from fesgen.errors import ModelError
 from fesgen.modeling import Eq, Input
-from fesgen.runtime.compiling import Simulator
-from fesgen.runtime.engine import Clock, Numbers, Session
 
 UNARY = {name: getattr(ca, name) for name in [*listing.LIBM_UNARY.split(), "sign", "logic_not"]}
 BINARY = {name: getattr(ca, name) for name in [*listing.LIBM_BINARY.split()[1:], "power", "fmin", "fmax"]}

@@ -13,9 +13,10 @@ import fesgen
 from fesgen.compiler.graph import column
 from fesgen.compiler.periodic import tabulate
 from fesgen.compiler.stepping import arrange
+from fesgen.engine.clock import Clock
+from fesgen.engine.compiling import Simulator
+from fesgen.engine.session import Numbers, Session
 from fesgen.modeling import Block, Discrete, Eq, Initial, Input, Parameter, Update, Variable, der, time
-from fesgen.runtime.compiling import Simulator
-from fesgen.runtime.engine import Clock, Numbers, Session
 
 TABLE_BOUND = 1e-5  # of a function's largest size: docs/performance.md
 

@@ -9,7 +9,7 @@ from support.live import DEVICES, STOP, UPDATE, Trial, for_both, read_log, stand
 
 import fesgen
 from fesgen.devices import DeviceError, Remote, Stimulator
-from fesgen.runtime.host_controller import Firmware
+from fesgen.engine.host_controller import Firmware
 
 
 def assert_stopped(trial, most_updates):

@@ -13,7 +13,7 @@ from fesgen.anatomy import CHANNELS
 from fesgen.library.allocation import dynamic
 from fesgen.library.allocation.limits import command_limits
 from fesgen.runtime.motion import Beliefs
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 LIGHT = {"cycle.inertia": 1}
 DIRECTION = "force_direction_efficiency"
@@ -21,7 +21,7 @@ DIRECTION = "force_direction_efficiency"
 
 def solved(values):
     ride = standard(DYNAMIC | values)
-    motion = Beliefs(ride, System(ride).lookup).believed_motion()
+    motion = Beliefs(ride, RideSystem(ride).lookup).believed_motion()
     return motion, dynamic.best_turn(motion, dynamic.demand_of(ride))
 
 

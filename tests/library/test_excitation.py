@@ -6,7 +6,7 @@ from support.riders import ridden, standard
 
 import fesgen
 from fesgen.anatomy import CHANNELS
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 KEY = "controller.excitation"
 # With the whole crank as each channel's window and a constant effort, a command shows the excitation alone.
@@ -37,7 +37,7 @@ def test_it_stays_within_the_effort_the_ceiling_and_the_rise_rate_and_a_pause_is
 
 
 def test_it_is_no_part_of_a_ride_without_it_and_a_sweep_may_begin_at_0():
-    assert not [name for name in System(standard()).controller.memories if "excitation" in name]
+    assert not [name for name in RideSystem(standard()).controller.memories if "excitation" in name]
     runs = fesgen.sweep(standard({}, 60), {KEY: [0, 0.3, 0.6]})
     assert runs["cadence_error_rms_rpm"][0] == ridden({}, 60).summary["cadence_error_rms_rpm"]
     assert (np.diff(runs["cadence_error_rms_rpm"]) > 0.5).all()

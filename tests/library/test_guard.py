@@ -9,10 +9,10 @@ from support.riders import ridden, standard
 
 import fesgen
 from fesgen.anatomy import CHANNELS
+from fesgen.engine.host_controller import Firmware
 from fesgen.library.control.faults import FAULT_BITS, FAULTS
-from fesgen.runtime.host_controller import Firmware
 from fesgen.runtime.simulate import open_session
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 PERIOD = 0.01
 ONSET = 5.0  # s; the rider is pedalling under stimulation by then
@@ -23,7 +23,7 @@ CONTROLLER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_double, DOUBLES, D
 
 def closed_loop(values, corrupt=None, duration=30):
     """The firmware and its steps, up to the first fault. From ONSET, `corrupt(now, at_onset)` changes its inputs."""
-    system = System(standard(values | {"simulation.patience": 60}, duration))
+    system = RideSystem(standard(values | {"simulation.patience": 60}, duration))
     firmware, session, steps, sound = Firmware(system), open_session(system), [], {}
 
     def control(_, time, inputs, results):
@@ -109,7 +109,7 @@ def test_a_fault_stops_the_pulses_in_the_same_step_and_is_latched(fault, values,
 
 
 def test_the_inputs_that_test_the_latch_stimulate_after_init():
-    outputs = pedalled(Firmware(System(standard())), 0)
+    outputs = pedalled(Firmware(RideSystem(standard())), 0)
     assert stimulates(outputs[-1]) and outputs[-1]["faults"] == 0
 
 

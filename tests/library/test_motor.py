@@ -9,10 +9,10 @@ from support.rigs import motorised, unexplained
 
 import fesgen
 from fesgen.anatomy import CHANNELS
+from fesgen.engine.host_controller import Firmware
 from fesgen.library import Inertia, Motor
 from fesgen.modeling import Component, Eq, connect
-from fesgen.runtime.host_controller import Firmware
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 ROGUE = """
 import casadi as ca
@@ -124,7 +124,7 @@ def test_no_input_takes_the_firmware_past_a_limit():
     ride = ride.with_values(
         {"controller.power.learning_turns": 3, "controller.power.gain": 1, "cycle.motor.brake_torque": 4}
     )
-    system, seen = System(ride), []
+    system, seen = RideSystem(ride), []
     for _ in range(25):
         firmware, out, angle = Firmware(system), {"motor_torque_nm": 0.0, "faults": 0}, 0.0
         for step in range(1800):

@@ -8,8 +8,8 @@ from support.campaign import overshoots_rpm, ride_of, rigs, rows_of, trial
 from support.riders import between, recorded_crank, ridden, run_batch, standard
 
 import fesgen
-from fesgen.runtime.host_controller import Firmware
-from fesgen.runtime.system import System
+from fesgen.engine.host_controller import Firmware
+from fesgen.runtime.system import RideSystem
 
 RECORDING = os.environ.get("FESGEN_CRANK_RECORDING")
 RIGS = rows_of(rigs(200, 0))
@@ -18,7 +18,7 @@ FAST = [rig for rig in RIGS if rig["target.cadence_rpm"] > 40 and rig["cycle.ine
 
 def replayed(time, angle, values=None, period=0.01):
     """A timer reads the newest of those angles. Gives the firmware's faults and cadence at each tick."""
-    firmware, ticks = Firmware(System(standard(values))), np.arange(time[0], time[-1], period)
+    firmware, ticks = Firmware(RideSystem(standard(values))), np.arange(time[0], time[-1], period)
     counts = np.floor(angle[np.searchsorted(time, ticks, side="right") - 1] / (2 * np.pi) * 1024) % 1024
     inputs = {"target_cadence_rpm": 50, "enable": 1}
     steps = [firmware.step(tick, inputs | {"encoder_count": count}) for tick, count in zip(ticks, counts, strict=True)]

@@ -21,7 +21,7 @@ from fesgen.compiler.hoist import hoist
 from fesgen.compiler.pipeline import compile_flat
 from fesgen.library import Lag
 from fesgen.modeling import connect
-from fesgen.runtime.wiring import Wiring
+from fesgen.runtime.settings import RideSettings
 
 HAND_REDUCED_OPERATIONS = 435  # two legs, eight activation lags, linear joint damping
 SIDES = {"right": 1, "left": -1}
@@ -82,7 +82,7 @@ def operation_counts():
                 yield connect(command, self.stimulation[name], lag.signal)
                 yield connect(lag.value, self.drives[name])
 
-    wiring = Wiring(fesgen.load("paper").with_values({"rider.passive.kind": "damping"}))
+    wiring = RideSettings(fesgen.load("paper").with_values({"rider.passive.kind": "damping"}))
     flat = flatten(Lagged(wiring))
     for name, (symbol, declaration) in wiring.symbols.items():
         flat.add_parameter(name, symbol, declaration)

@@ -17,10 +17,10 @@ import fesgen
 from fesgen.codegen import cortex
 from fesgen.codegen.controller import ControllerCode
 from fesgen.compiler.stepping import ELAPSED
+from fesgen.engine.host_controller import Firmware
 from fesgen.runtime.firmware import emulation
-from fesgen.runtime.host_controller import Firmware
 from fesgen.runtime.simulate import open_session
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 M4F = "cortex-m4f"
 CONTROLLER = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_double, *[ctypes.POINTER(ctypes.c_double)] * 2)
@@ -97,12 +97,12 @@ def test_a_wrong_library_fails_the_command(changes, problem, tmp_path, monkeypat
 
 
 def test_a_ride_without_stimulation_proves_nothing(archive):
-    system = System(short(0.1))
+    system = RideSystem(short(0.1))
     assert "nothing was compared" in emulation.check(system, code_of(system), archive, M4F)["problem"]
 
 
 def test_the_instruction_count_agrees_with_a_single_step_trace(archive, tmp_path):
-    system = System(short(0.5))
+    system = RideSystem(short(0.5))
     code = code_of(system)
     inputs, _ = Firmware(system).recorded(open_session(system))
     command = emulation.prepare(code, archive, M4F, tmp_path)
@@ -122,7 +122,7 @@ def test_the_instruction_count_agrees_with_a_single_step_trace(archive, tmp_path
 
 
 def test_the_emulator_rides_in_closed_loop(archive, tmp_path):
-    system = System(short(20, **{"simulation.settle": 15}))
+    system = RideSystem(short(20, **{"simulation.settle": 15}))
     block, session, replies = system.controller, open_session(system), []
     command = emulation.prepare(code_of(system), archive, M4F, tmp_path)
     for name in ("in", "out"):

@@ -9,7 +9,7 @@ from support.riders import between, ridden, standard
 
 import fesgen
 from fesgen.library.control.faults import FAULT_BITS, FAULTS
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 SINGLE = {"simulation.precision": "single"}
 SANITIZED = [*STRICT, "-O1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
@@ -99,7 +99,7 @@ def test_limits_gains_and_the_pattern_change_at_run_time(source, tmp_path):
 
 def test_init_refuses_each_invalid_parameter_by_name_and_nothing_stimulates(source, tmp_path):
     cases = [("pattern[119][7]", value, "pattern") for value in ("NAN", "-0.01f", "1.01f")]
-    for path, parameter in System(standard()).controller.parameters.items():
+    for path, parameter in RideSystem(standard()).controller.parameters.items():
         limits = ((parameter.min, -1), (parameter.max, 1))
         outside = [f"{limit + by:.1f}f" for limit, by in limits if limit is not None and np.isfinite(limit)]
         cases += [(path, value, path) for value in ("NAN", "INFINITY", "-INFINITY", *outside)]

@@ -8,8 +8,8 @@ import pytest
 from support.riders import standard
 
 import fesgen
-from fesgen.runtime import memory
-from fesgen.runtime.log_text import csv_of
+from fesgen.engine import memory
+from fesgen.engine.log_text import csv_of
 
 
 def test_the_log_has_each_number_as_python_would_write_it():

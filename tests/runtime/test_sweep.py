@@ -10,8 +10,8 @@ from support.riders import standard
 
 import fesgen
 from fesgen.codegen import processor
+from fesgen.engine import session
 from fesgen.library.settings import channels
-from fesgen.runtime import engine
 from fesgen.runtime.sweeps.batch import Batch
 from fesgen.runtime.sweeps.plans import plan
 
@@ -58,8 +58,8 @@ def test_every_instruction_set_and_compiler_gives_the_same_bits(simd, zig, monke
 
 
 def test_a_processor_with_other_features_loads_another_library(monkeypatch):
-    loaded, load = [], engine.load_library
-    monkeypatch.setattr(engine, "load_library", lambda path: loaded.append(path) or load(path))
+    loaded, load = [], session.load_library
+    monkeypatch.setattr(session, "load_library", lambda path: loaded.append(path) or load(path))
     monkeypatch.setenv("FESGEN_SIMD", "portable")
     here = fesgen.sweep(PAPER, LOADS).csv()
     monkeypatch.setattr(processor, "features", list)

@@ -8,12 +8,13 @@ import numpy as np
 from fesgen.analysis.identification.conventions import Measured
 from fesgen.analysis.identification.currents import check_currents, fixed_width
 from fesgen.analysis.identification.ridden import Ridden
+from fesgen.engine.clock import Clock
+from fesgen.engine.session import Session, Trajectory
 from fesgen.errors import FesgenError
 from fesgen.library.rider.activation import WIDEST_US
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride, family_of
 from fesgen.runtime.compiled_rider import CADENCE, compiled_rider
-from fesgen.runtime.engine import Clock, Session, Trajectory
 
 HELD = {"cycle.inertia": 1e9}  # the muscles' drives do not depend on the motion
 

@@ -34,7 +34,7 @@ from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, with_comment
 from fesgen.ride.schema import KEYS
 from fesgen.runtime.notes import ride_notes
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 from fesgen.units import DEG
 
 if TYPE_CHECKING:
@@ -227,7 +227,7 @@ def _fitted_ride(ride: Ride, log_name: str, found: Findings) -> Ride:
     }
     fitted = fitted.with_values({key: value for key, value in beliefs.items() if key in KEYS and fitted[key] != value})
     with suppress(RideError):  # the notes on the ride tell of one that cannot run
-        unread = {key.rpartition(".")[2] for key in changes.keys() - System(fitted).keys_read()}
+        unread = {key.rpartition(".")[2] for key in changes.keys() - RideSystem(fitted).keys_read()}
         if unread := unread - {"reference_current_ma"}:  # it acts once the ride has a current
             found.notes.append(f'Written, but used only by model = "standard": {", ".join(sorted(unread))}.')
     channels = [name for name in CHANNELS if any(key.startswith(f"rider.{name}.") for key in changes)]

@@ -8,7 +8,7 @@ import numpy as np
 from fesgen.compiler.graph import column
 from fesgen.errors import ModelError
 from fesgen.library import FirstOrderMuscle
-from fesgen.runtime.integrate import compile_model
+from fesgen.runtime.system import compile_model
 
 
 @cache

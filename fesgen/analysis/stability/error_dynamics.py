@@ -14,7 +14,7 @@ from fesgen.compiler.model import internals
 from fesgen.errors import RideError
 from fesgen.modeling.declarations import Expr
 from fesgen.ride.ride import Ride
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 _MOTION = ("crank_angle", "cadence", "target_angle", "target_cadence")
 
@@ -27,7 +27,7 @@ class ErrorDynamics:
     """Of a ride on the paper's model, or on one that extends it. The functions take a column per sample."""
 
     def __init__(self, ride: Ride) -> None:
-        self.system = system = System(ride)
+        self.system = system = RideSystem(ride)
         self.model, self._p = model, p = system.model, system.parameters
         self.start, self._d = model.initial(p)
         self._t, self._x = ca.SX.sym("t"), ca.SX.sym("x", len(model.states))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from fesgen.analysis.stability.error_dynamics import ErrorDynamics
-from fesgen.runtime.result import Result
+from fesgen.engine.result import Result
 from fesgen.runtime.simulate import simulate
 
 SAMPLES = 40_000

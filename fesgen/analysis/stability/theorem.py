@@ -16,7 +16,7 @@ from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS
 from fesgen.runtime.notes import notes_on
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 from fesgen.units import DEG, TURN
 
 CONVERGED_DEG = 0.01  # settled position error below which a simulation counts as converged (assumption)
@@ -39,7 +39,7 @@ def stability(ride: Ride | str | Path) -> dict[str, Any]:
     Each has a verdict, and `satisfied` says whether the theorem applies. It is the command's JSON.
     """
     ride = as_cycling_ride(ride, "The stability analysis")
-    system = System(ride)
+    system = RideSystem(ride)
     system.check_numbers()
     gaps, report = list(_gaps(ride)), {}
     try:

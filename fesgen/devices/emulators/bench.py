@@ -13,7 +13,7 @@ from fesgen.library.settings import channels
 from fesgen.ride.keys.devices import ENCODER_KEYS
 from fesgen.ride.ride import Ride, finely_stepped
 from fesgen.runtime.simulate import open_session
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 LINE_INTERVAL = 0.005  # s (assumption)
 WATCHED = ("cadence_rpm", "encoder_count", "crank_torque_nm", "motor_feedback_nm")
@@ -26,7 +26,7 @@ class Bench:
         self.stimulator, self.encoder, self.notes = stimulator, Terminal(), notes
         self._sensor = {key: ride[key] for key in ENCODER_KEYS}
         self.encoder_on, self.cadence_rpm = True, 0.0
-        self._session = open_session(System(finely_stepped(ride)))
+        self._session = open_session(RideSystem(finely_stepped(ride)))
         self._session.without_controller()
         self._inputs = {name: place for place, name in enumerate(self._session.engine.loop.model.inputs)}
         self._outputs = {name: ride[f"stimulation.{name}.output"] for name in channels(ride)}

@@ -13,10 +13,10 @@ import numpy as np
 
 from fesgen.devices.interfaces import DeviceError
 from fesgen.devices.live.tally import Tally
+from fesgen.engine.log_text import NUMBER_FORMAT
 from fesgen.files import reporting
 from fesgen.ride.keys.simulation import DEFAULT_SAMPLES
 from fesgen.ride.ride import Ride
-from fesgen.runtime.log_text import NUMBER_FORMAT
 
 
 class Journal:

@@ -8,12 +8,12 @@ from fesgen.devices.drivers.sensors import FIRST_READING, name_of
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Motor, Remote, Stimulator, TorqueSensor, now
 from fesgen.devices.live.setup import motor_limits_of
 from fesgen.devices.live.targets import PLANS, Target
+from fesgen.engine.host_controller import Firmware
+from fesgen.engine.session import Failure
 from fesgen.library.control.observer import crank_angle_deg
 from fesgen.library.settings import channels
 from fesgen.ride.keys.devices import ENCODER_KEYS
 from fesgen.ride.ride import Ride
-from fesgen.runtime.engine import Failure
-from fesgen.runtime.host_controller import Firmware
 
 POLL = 0.0005  # s
 

@@ -11,6 +11,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+from fesgen.advice.key_notes import ramp_notes
+from fesgen.advice.rig_notes import ridden_notes
 from fesgen.compiler.model import internals
 from fesgen.devices.drivers.sensors import SerialEncoder, await_reading
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Motor, Remote, Stimulator, TorqueSensor
@@ -20,18 +22,17 @@ from fesgen.devices.live.loop import Loop
 from fesgen.devices.live.signals import one_interruption
 from fesgen.devices.live.tally import Tally
 from fesgen.devices.live.targets import steered_target
+from fesgen.engine.host_controller import Firmware
+from fesgen.engine.result import Result
+from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.files import OutputFolder
 from fesgen.library.control.faults import FAULTS
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
-from fesgen.runtime.engine import Failure
-from fesgen.runtime.host_controller import Firmware
-from fesgen.runtime.notes import ramp_notes, ride_notes
-from fesgen.runtime.result import Result
-from fesgen.runtime.rig_notes import ridden_notes
-from fesgen.runtime.system import System
+from fesgen.runtime.notes import ride_notes
+from fesgen.runtime.system import RideSystem
 
 LOG, RIDE, FIGURE, SUMMARY = "ride.csv", "ride.toml", "ride.png", "summary.json"
 LEARNED = "learned.toml"
@@ -226,7 +227,7 @@ def _error_of_stopping(device: Stimulator | Motor, title: str) -> str | None:
 
 def _controller(ride: Ride) -> tuple[Firmware, list[str]]:
     """The controller, and the columns that a simulation of this ride has."""
-    system = System(ride)
+    system = RideSystem(ride)
     block = system.controller
     quantities = ["pulse_width_us", *["current_ma"] * (ride["stimulation.modulation"] == "current")]
     outputs = {f"{name}_{quantity}" for name in channels(ride) for quantity in quantities}

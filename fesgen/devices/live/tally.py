@@ -8,7 +8,7 @@ import numpy as np
 from fesgen.compiler.model import internals
 from fesgen.library.cycling.summary import Scorecard
 from fesgen.ride.ride import Ride
-from fesgen.runtime.integrate import compile_model
+from fesgen.runtime.system import compile_model
 from fesgen.units import DEG, RPM
 
 MEASURABLE = (

@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 
 import fesgen
+from fesgen.advice.whole_turn_notes import firmware_notes
 from fesgen.codegen import cortex, toolchain
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.controller import ControllerCode
@@ -18,19 +19,19 @@ from fesgen.codegen.single import complaint_in_single
 from fesgen.compiler.model import internals
 from fesgen.compiler.sampled import Sampled
 from fesgen.compiler.wires import wires_between
+from fesgen.engine.pair import Pair, block_system, pair_system, plant_system
+from fesgen.engine.session import history_length
+from fesgen.engine.system import System
 from fesgen.errors import FesgenError, did_you_mean
 from fesgen.files import OutputFolder
 from fesgen.modeling import Block, Component
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, finely_stepped
 from fesgen.runtime import exporting
-from fesgen.runtime.engine import history_length
 from fesgen.runtime.firmware import emulation
 from fesgen.runtime.notes import notes_on
-from fesgen.runtime.pair import BlockAlone, Pair, PairedParts, PlantAlone
-from fesgen.runtime.pairing import Pairing
-from fesgen.runtime.system import System
-from fesgen.runtime.whole_turn_notes import firmware_notes
+from fesgen.runtime.summaries import PARTS
+from fesgen.runtime.system import RideSystem
 
 EXPORTS = ("fmu", "modelica")
 TARGETS = ("host", "source", *cortex.PROCESSORS, *EXPORTS)
@@ -70,7 +71,7 @@ def build(
     check_name(name)
     if name in CMAKE_RESERVED:
         raise FesgenError(f"The name {name!r} is one of CMake's own targets. Choose another.")
-    output, system = OutputFolder(folder, f"build {name}"), _pairing_of(ride, target)
+    output, system = OutputFolder(folder, f"build {name}"), _system_of(ride, target)
     _check_target(system, target, check)
     if target in EXPORTS:
         files = _exported(system, name, target)
@@ -79,7 +80,7 @@ def build(
     libraries, sizes, found = {}, None, None
     facts: dict[str, Any] = {"target": target, "versions": {"fesgen": fesgen.__version__, "casadi": ca.__version__}}
     if target == "host":
-        sources |= {} if isinstance(system, BlockAlone) else _simulator(system, name)
+        sources |= {} if not system.has_plant else _simulator(system, name)
         libraries[f"lib{name}{toolchain.SHARED_SUFFIX}"] = shared_library(sources).read_bytes()
     elif target in cortex.PROCESSORS:
         library = cortex.static_library(sources, name, target)
@@ -93,43 +94,41 @@ def build(
     notes = _notes(system, target)
     if sizes and sizes["double_routines"]:
         notes.append("The C library brings in double precision for a function that this controller calls.")
-    if target == "host" and not isinstance(system, BlockAlone) and system.numbers(system.model).trajectories:
+    if target == "host" and system.has_plant and system.numbers(system.model).trajectories:
         notes.append(
             f"In C, the inputs that follow time keep their first values, unless you set feed in {name}_sim_run."
         )
     return Build(tuple(output.write(files)), tuple(notes), sizes, found)
 
 
-def _controller(system: Pairing, name: str, target: str, check: bool = False) -> tuple[ControllerCode, dict[str, str]]:
+def _controller(system: System, name: str, target: str, check: bool = False) -> tuple[ControllerCode, dict[str, str]]:
     _check_controller(system, target, check)
     code = ControllerCode(system.controller, name, "single" if system.controller.faults else "double")
     return code, code.sources() | code.numbers(system.controller_parameters, system.table, system.title)
 
 
-def _exported(system: Pairing, name: str, target: str) -> dict[str, bytes]:
+def _exported(system: System, name: str, target: str) -> dict[str, bytes]:
     if target == "modelica":
         return exporting.modelica_file(system, name)
-    files = (
-        {} if isinstance(system, PlantAlone) else exporting.controller_fmu(system, *_controller(system, name, target))
-    )
-    return files if isinstance(system, BlockAlone) else exporting.plant_fmu(system, name) | files
+    files = {} if not system.has_controller else exporting.controller_fmu(system, *_controller(system, name, target))
+    return files if not system.has_plant else exporting.plant_fmu(system, name) | files
 
 
-def _notes(system: Pairing, target: str) -> list[str]:
-    notes = [] if target == "modelica" or isinstance(system, PlantAlone) else _warnings(system.controller)
-    if not isinstance(system, System):
+def _notes(system: System, target: str) -> list[str]:
+    notes = [] if target == "modelica" or not system.has_controller else _warnings(system.controller)
+    if not isinstance(system, RideSystem):
         return [*notes, *system.controller.misspelt]
     return [*notes, *notes_on(system), *(firmware_notes(system.lookup) if target != "modelica" else [])]
 
 
-def _pairing_of(source: Ride | Pair | Block | Component | str | Path, target: str) -> Pairing:
+def _system_of(source: Ride | Pair | Block | Component | str | Path, target: str) -> System:
     if isinstance(source, Block):
-        return BlockAlone(source)
+        return block_system(source)
     if isinstance(source, Component):
-        return PlantAlone(source)
+        return plant_system(source)
     if isinstance(source, Pair):
-        return PairedParts(source)
-    return System(finely_stepped(as_ride(source)) if target in EXPORTS else as_ride(source))
+        return pair_system(source, PARTS)
+    return RideSystem(finely_stepped(as_ride(source)) if target in EXPORTS else as_ride(source))
 
 
 def _warnings(block: Sampled) -> list[str]:
@@ -140,20 +139,20 @@ def _warnings(block: Sampled) -> list[str]:
     return []
 
 
-def _check_target(system: Pairing, target: str, check: bool) -> None:
+def _check_target(system: System, target: str, check: bool) -> None:
     if target not in TARGETS:
         raise FesgenError(
             f"There is no target {target!r:.80}.{did_you_mean(target, TARGETS)} Use {', '.join(TARGETS)}."
         )
     if check and target not in cortex.PROCESSORS:
         raise FesgenError(f"The check runs on an emulated processor. Choose a target: {', '.join(cortex.PROCESSORS)}.")
-    if isinstance(system, PlantAlone) and target not in EXPORTS:
+    if not system.has_controller and target not in EXPORTS:
         raise FesgenError(f"A Component has no controller to build. Give a fesgen.Pair, or use {' or '.join(EXPORTS)}.")
-    if isinstance(system, BlockAlone) and target == "modelica":
+    if not system.has_plant and target == "modelica":
         raise FesgenError("The target modelica exports a plant, and a Block has none. Use the target fmu.")
 
 
-def _check_controller(system: Pairing, target: str, check: bool) -> None:
+def _check_controller(system: System, target: str, check: bool) -> None:
     block, is_firmware = system.controller, target in cortex.PROCESSORS
     if not block.outputs:
         raise FesgenError("The controller has no Output, so there is nothing to build.")
@@ -162,21 +161,21 @@ def _check_controller(system: Pairing, target: str, check: bool) -> None:
             f"This controller has no safety checks, so it is not built as firmware: {', '.join(block.unlimited[:3])} "
             'would be unlimited. Give each Output that acts a min and a max, or use a ride with model = "standard".'
         )
-    if check and isinstance(system, BlockAlone):
+    if check and not system.has_plant:
         raise FesgenError("The check replays a simulated run, so it needs a plant. Build a fesgen.Pair.")
     if block.faults and (complaint := complaint_in_single(block, system.controller_parameters, system.table)):
         raise FesgenError(f"In single precision the controller would refuse its own parameters: {complaint}.")
-    if not isinstance(system, BlockAlone):
+    if system.has_plant:
         wires_between(system.model, block)  # which refuses a report that acts, since no limit would hold it
     if check:
         emulation.require_checkable(system)
 
 
-def _project(system: Pairing, code: ControllerCode, sources: dict[str, str], target: str) -> dict[str, str]:
+def _project(system: System, code: ControllerCode, sources: dict[str, str], target: str) -> dict[str, str]:
     """What helps the sources into someone's project."""
     block, compiled = code.block, [path for path in sources if path.endswith(".c")]
     files = {"CMakeLists.txt": code.render("project/CMakeLists.txt", files=compiled)}
-    if isinstance(system, System) and {*block.inputs, *block.parameters} >= EXAMPLE_NEEDS:
+    if isinstance(system, RideSystem) and {*block.inputs, *block.parameters} >= EXAMPLE_NEEDS:
         period_us, target_rpm = round(system.ride["controller.period"] * 1e6), system.ride["target.cadence_rpm"]
         rig = {
             "currents": any(f"{channel}_current_ma" in block.outputs for channel in block.channels),
@@ -190,13 +189,13 @@ def _project(system: Pairing, code: ControllerCode, sources: dict[str, str], tar
     return files
 
 
-def _manifest(system: Pairing, code: ControllerCode, files: dict[str, bytes], facts: dict[str, Any]) -> bytes:
+def _manifest(system: System, code: ControllerCode, files: dict[str, bytes], facts: dict[str, Any]) -> bytes:
     manifest = {
         "name": code.name,
         "ride": system.title,
         "model_hash": code.hash,
         "precision": code.dialect.precision,
-        "period_s": system.clock().period or None,
+        "period_s": system.clock.period or None,
         **facts,
         "parameters": dict(zip(code.block.parameters, system.controller_parameters.tolist(), strict=True)),
         "sha256": {path: hashlib.sha256(data).hexdigest() for path, data in sorted(files.items())},
@@ -204,8 +203,8 @@ def _manifest(system: Pairing, code: ControllerCode, files: dict[str, bytes], fa
     return (json.dumps(manifest, indent=1) + "\n").encode()
 
 
-def _simulator(system: Pairing, name: str) -> dict[str, str]:
-    loop, clock, block = system.simulator().loop, system.clock(), system.controller
+def _simulator(system: System, name: str) -> dict[str, str]:
+    loop, clock, block = system.simulator().loop, system.clock, system.controller
     model, numbers = loop.model, system.numbers(loop.model)
     memories = [*block.memories, *(path for path, table in block.stored_tables.items() for _ in table.start)]
     arrays = {

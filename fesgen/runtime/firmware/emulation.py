@@ -11,9 +11,9 @@ from fesgen.codegen import cortex
 from fesgen.codegen.controller import ControllerCode
 from fesgen.codegen.toolchain import run_tool, write_sources
 from fesgen.compiler.sampled import ELAPSED, MICROSECONDS, Sampled
+from fesgen.engine.host_controller import Firmware
+from fesgen.engine.system import System
 from fesgen.errors import RideError, ToolchainError
-from fesgen.runtime.host_controller import Firmware
-from fesgen.runtime.pairing import Pairing
 from fesgen.runtime.simulate import open_session
 
 NOPS = 256  # timed on the emulator, to turn its clock ticks into instructions
@@ -30,9 +30,9 @@ def emulator() -> str:
     raise ToolchainError(f"qemu-system-arm was not found, and the check needs it. {INSTALL}")
 
 
-def require_checkable(system: Pairing) -> None:
+def require_checkable(system: System) -> None:
     emulator()
-    clock = system.clock()
+    clock = system.clock
     if clock.duration / clock.period > MOST_STEPS:
         raise RideError(f"The check replays at most {MOST_STEPS:,} controller steps. Shorten simulation.duration.")
 
@@ -59,7 +59,7 @@ def words(block: Sampled, inputs: np.ndarray) -> bytes:
     return packed.tobytes()
 
 
-def check(system: Pairing, code: ControllerCode, archive: bytes, target: str) -> dict[str, Any]:
+def check(system: System, code: ControllerCode, archive: bytes, target: str) -> dict[str, Any]:
     """Record the ride with the host's single-precision build, and replay its inputs to the library."""
     session = open_session(system)
     inputs, expected = Firmware(system).recorded(session)

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from fesgen.compiler.model import default_inputs, internals
+from fesgen.engine.clock import MOST_STEPS, Clock
+from fesgen.engine.session import Engine, Numbers, Progress, Session
+from fesgen.engine.verdict import blames_the_step, verdict
 from fesgen.errors import FesgenError, RideError
 from fesgen.library.control.from_ride import EXCITATION
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
 from fesgen.ride.ride import Ride, has_long_default_step, lookup_of
 from fesgen.ride.schema import find_key
-from fesgen.runtime.engine import Clock, Engine, Numbers, Progress, Session
+from fesgen.runtime.binding import CLOCK_KEYS
 from fesgen.runtime.summaries import is_energy, key_of
-from fesgen.runtime.system import System
-from fesgen.runtime.verdict import blames_the_step, verdict
-from fesgen.runtime.wired_ride import CLOCK_KEYS
+from fesgen.runtime.system import RideSystem
 
 Columns = Mapping[str, np.ndarray]  # for each varied key, a number per rider
 REFUSED = "refused"  # the failure code of a rider whose numbers a ride file would refuse
@@ -39,7 +40,7 @@ class Batch:
     def __init__(self, ride: Ride) -> None:
         if ride["simulation.precision"] == "single":
             raise RideError('Many riders at once run in double precision only. Set simulation.precision to "double".')
-        self.system = System(ride)
+        self.system = RideSystem(ride)
 
     @cached_property
     def engine(self) -> Engine:
@@ -61,7 +62,7 @@ class Batch:
             steps = np.broadcast_to(
                 np.divide(lookup["simulation.duration"], lookup["simulation.step"]), len(next(iter(columns.values())))
             )
-        return np.where((steps > 0) & (steps <= rules.MOST_STEPS), steps, 0)
+        return np.where((steps > 0) & (steps <= MOST_STEPS), steps, 0)
 
     def run(self, columns: Columns, progress: Progress | None = None) -> Outcomes:
         """Safe to call from several threads. `progress` may raise, to abandon the work."""
@@ -126,13 +127,13 @@ class Batch:
             values: dict[str, Any] = system.direct_values(lookup)
         self._each(rules.check, columns, reasons, np.flatnonzero(refused))
         self._refuse_other_structures(columns, reasons)
-        for names, compute in system.wiring.computed:
+        for names, compute in system.settings.computed:
             found = [
                 np.full(len(names), np.nan) if row is None else row for row in self._derive(compute, columns, reasons)
             ]
             values |= dict(zip(names, np.array(found).T, strict=True))
         parameters = np.array([np.broadcast_to(values[name], count) for name in system.declarations], dtype=float)
-        is_designed = system.wiring.fill_table and system.controller.table
+        is_designed = system.settings.fill_table and system.controller.table
         tables = self._derive(system.designed_table, columns, reasons) if is_designed else [system.table] * count
         for rider, complaint in enumerate(system.complaints(parameters)):
             reasons[rider] = reasons[rider] or complaint
@@ -141,13 +142,13 @@ class Batch:
     def _refuse_other_structures(self, columns: Columns, reasons: list[str]) -> None:
         """A zero may remove equations, as a muscle group without strength leaves the paper's allocation."""
         system, ride = self.system, self.system.ride
-        if not (keys := [key for key in columns if key in system.wiring.numbers.read and key != EXCITATION]):
+        if not (keys := [key for key in columns if key in system.settings.numbers.read and key != EXCITATION]):
             return
         fits = {tuple(ride[key] == 0 for key in keys): True}
         for rider in (rider for rider, reason in enumerate(reasons) if not reason):
             if (zeros := tuple(columns[key][rider] == 0 for key in keys)) not in fits:
                 try:
-                    own = System(ride.with_values({key: columns[key][rider].item() for key in keys}))
+                    own = RideSystem(ride.with_values({key: columns[key][rider].item() for key in keys}))
                 except FesgenError as error:
                     reasons[rider] = str(error)
                     continue

@@ -11,20 +11,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fesgen.advice.key_notes import ramp_notes
+from fesgen.advice.whole_turn_notes import followed_lateness_notes
 from fesgen.display import Digest, Shown, data_frame
+from fesgen.engine.session import Progress
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.library.control.from_ride import EXCITATION
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import KEYS
 from fesgen.ride.unused import acting_keys, unused_key_notes
-from fesgen.runtime.engine import Progress
-from fesgen.runtime.notes import notes_on, ramp_notes
+from fesgen.runtime.notes import notes_on
 from fesgen.runtime.sweeps.batch import Batch, Columns
 from fesgen.runtime.sweeps.plans import is_key, plan
 from fesgen.runtime.sweeps.workers import spread, worker_count
-from fesgen.runtime.system import System
-from fesgen.runtime.whole_turn_notes import followed_lateness_notes
+from fesgen.runtime.system import RideSystem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -178,7 +179,7 @@ def _switched_on(ride: Ride, columns: Columns) -> Ride:
     return ride.with_values({key: KEYS[key].max for key in unset}) if unset else ride
 
 
-def _refuse_idle_keys(system: System, varied: dict[str, float]) -> None:
+def _refuse_idle_keys(system: RideSystem, varied: dict[str, float]) -> None:
     values = lookup_of(system.ride, **varied)
     if "simulation.record_interval" in varied:
         raise RideError("simulation.record_interval has no effect, since a sweep records nothing. Vary another key.")

@@ -13,7 +13,7 @@ import numpy as np
 
 from fesgen.errors import FesgenError
 from fesgen.runtime.sweeps.batch import Batch, Columns, Outcomes
-from fesgen.runtime.system import System
+from fesgen.runtime.system import RideSystem
 
 SHARE_STEPS = 4_000_000  # of all its riders: about a second, which is what an interruption loses
 MOST_IN_SHARE = 2048
@@ -76,6 +76,6 @@ def _batch_of(ride: bytes) -> Batch:
 
 def _run_remotely(ride: bytes, columns: Columns) -> Outcomes:
     """A worker compiles for its own processor."""
-    with System.lock:
+    with RideSystem.lock:
         batch = _batch_of(ride)
     return batch.run(columns)

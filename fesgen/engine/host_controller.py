@@ -7,8 +7,8 @@ import numpy as np
 
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.controller import ControllerCode
-from fesgen.runtime.engine import PREFIX, Session, load_library
-from fesgen.runtime.pairing import Pairing
+from fesgen.engine.session import PREFIX, Session, load_library
+from fesgen.engine.system import System
 
 
 class _Tape(ctypes.Structure):
@@ -20,7 +20,7 @@ class _Tape(ctypes.Structure):
 class Firmware:
     """One controller with its state, freshly initialised with the given numbers."""
 
-    def __init__(self, system: Pairing) -> None:
+    def __init__(self, system: System) -> None:
         self.block = system.controller
         code = ControllerCode(self.block, PREFIX, "single")
         library = load_library(shared_library(code.sources() | {"src/bridge.c": code.render("controller/bridge.c")}))

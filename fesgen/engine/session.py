@@ -14,8 +14,9 @@ from fesgen.codegen import processor
 from fesgen.codegen.cache import shared_library
 from fesgen.compiler.model import internals
 from fesgen.compiler.stepping import HORIZONS, Loop
+from fesgen.engine.clock import Clock
+from fesgen.engine.memory import room_for_samples
 from fesgen.errors import ModelError, ToolchainError
-from fesgen.runtime.memory import room_for_samples
 
 PREFIX = "fes"
 CHUNK_SECONDS = 0.05  # of wall time: how long Ctrl-C and the progress bar may wait
@@ -97,22 +98,6 @@ class Engine:
         spare = self.instance_size - self.instance_type.itemsize
         if run_size.value != ctypes.sizeof(_Run) or not (spare > 0 if loop.angle_table else spare == 0):
             raise ToolchainError("The compiled model lays out its structs otherwise than this Python. Check CC.")
-
-
-@dataclass(frozen=True)
-class Clock:
-    duration: float
-    step: float
-    record_interval: float
-    period: float = 0.0
-
-    @property
-    def steps(self) -> int:
-        return round(self.duration / self.step)
-
-    @property
-    def record_every(self) -> int:
-        return max(1, round(min(self.record_interval, self.duration) / self.step))
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fesgen.compiler.model import Model, default_inputs, own_inputs
+from fesgen.engine.clock import Clock
+from fesgen.engine.session import Trajectory
 from fesgen.errors import ModelError, did_you_mean
 from fesgen.modeling.declarations import Declaration
-from fesgen.runtime.engine import Clock, Trajectory
 
 FORMS = "Give a number, a function of the time in seconds, or (times, values)."
 

@@ -1,56 +1,55 @@
-"""A wired plant and controller, with their numbers. It knows nothing of rides or of cycling."""
+"""A plant and a controller with their numbers: all that a run or a build needs."""
 
 import threading
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from fesgen.compiler.model import Model
 from fesgen.compiler.wires import loose_ends
+from fesgen.engine.clock import Clock
+from fesgen.engine.compiling import Simulator, longest_delay
+from fesgen.engine.equations import CONTROLLER, Equations
+from fesgen.engine.inputs import inputs_of
+from fesgen.engine.session import Numbers
 from fesgen.errors import FesgenError, ModelError
-from fesgen.runtime.compiling import Simulator, longest_delay
-from fesgen.runtime.engine import Clock, Numbers
-from fesgen.runtime.inputs import inputs_of
-from fesgen.runtime.wired import CONTROLLER, Wired
 
 
-class Pairing(ABC):
-    """A subclass says where the numbers come from."""
-
-    lock = threading.RLock()
-    refusal: type[FesgenError] = ModelError
+@dataclass(eq=False)
+class System:
+    equations: Equations
     title: str
+    clock: Clock
+    values: Mapping[str, Any] = field(default_factory=dict)  # of each of the parameters
+    inputs: Mapping[str, Any] = field(default_factory=dict)  # of the plant, that the user gives
     precision: str = "double"  # of the controller, in a simulation
     stop_at_fault: bool = True
     approximate: bool = False
-    inputs: Mapping[str, Any] = {}  # of the plant, that the user gives
+    has_plant: bool = True  # a build may be of a block alone, and an export of a plant alone
+    has_controller: bool = True
 
-    def __init__(self, wired: Wired) -> None:
-        self._wired, self.flat, self.controller, self.bind = wired, wired.flat, wired.controller, wired.bind
-        self.declarations = {name: known.declaration for name, known in self.flat.parameters.items()}
+    lock = threading.RLock()  # CasADi's symbols are not thread-safe
+    refusal: ClassVar[type[FesgenError]] = ModelError
 
-    @abstractmethod
+    def __post_init__(self) -> None:
+        self.flat, self.controller, self.bind = self.equations.flat, self.equations.controller, self.equations.bind
+        self.declarations = self.equations.declarations
+
     def parameter_values(self) -> Mapping[str, Any]:
-        """A number for each of `declarations`."""
-
-    @abstractmethod
-    def clock(self) -> Clock: ...
+        return self.values
 
     def table_values(self) -> Any:
-        return self._wired.own_table
+        return self.equations.own_table
 
     @property
     def model(self) -> Model:
-        return self._wired.model
+        return self.equations.model
 
     def simulator(self, record: Sequence[str] = ()) -> Simulator:
-        return self._wired.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate)
-
-    def plant_simulator(self, columns: Sequence[str]) -> Simulator:
-        return self._wired.plant_simulator(columns, self.approximate)
+        return self.equations.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate)
 
     def loose_ends(self) -> list[str]:
         own = list(self.flat.inputs.items())[: len(self.flat.inputs) - len(self.flat.delays)]
@@ -97,14 +96,14 @@ class Pairing(ABC):
         return table
 
     def numbers(self, model: Model) -> Numbers:
-        p, (u, trajectories) = self.parameters, inputs_of(model, self.inputs, self.clock())
+        p, (u, trajectories) = self.parameters, inputs_of(model, self.inputs, self.clock)
         start = np.concatenate(model.initial(p, u))
         table = None if self.table is None else self.table[..., None]
         return Numbers(p[:, None], start[:, None], u[:, None], longest_delay(model, p), table, trajectories)
 
     def check_numbers(self) -> None:
         """Raises for numbers that cannot run, and compiles nothing."""
-        _ = self.parameters, self.table, self.clock()
+        _ = self.parameters, self.table
 
     def units(self, model: Model) -> dict[str, str]:
         return {name: item.unit for name, item in (model.variables | self.controller.outputs).items()}

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fesgen.compiler.model import internals
+from fesgen.engine.accuracy import inaccuracy
+from fesgen.engine.session import Failure, Session
 from fesgen.errors import ModelError
-from fesgen.runtime.accuracy import inaccuracy
-from fesgen.runtime.engine import Failure, Session
 
 OF_THE_STEP = ("inaccurate", "diverged", "no_convergence")  # the failures that a shorter step may mend
 SEARCH_BUDGET = 5e9  # operations for trying shorter steps: a few seconds

@@ -8,8 +8,8 @@ from fesgen.codegen.cache import remembered
 from fesgen.compiler.flat import Flat
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import Loop
+from fesgen.engine.session import PREFIX, Engine
 from fesgen.errors import ModelError
-from fesgen.runtime.engine import PREFIX, Engine
 
 
 def compiled(flat: Flat, fingerprint: str) -> Model:

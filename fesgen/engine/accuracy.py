@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from fesgen.compiler.stepping import HORIZONS
-from fesgen.runtime.engine import Session
+from fesgen.engine.session import Session
 
 TOLERANCE = 0.02  # of a state's range in the run
 STIFF_TOLERANCE = 0.001  # for a state whose time constant is under a step, and which is thus close to instability

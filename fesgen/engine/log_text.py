@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from fesgen.codegen.cache import shared_library
+from fesgen.engine.session import load_library
 from fesgen.resources import shipped
-from fesgen.runtime.engine import load_library
 
 NUMBER_FORMAT = "%.10g"  # what the C gives too
 ROOM = 19  # characters for each number

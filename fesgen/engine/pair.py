@@ -10,13 +10,12 @@ from fesgen.compiler.flat import Flat, Known
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.sampled import ELAPSED, Sampled
 from fesgen.compiler.tracing import trace
+from fesgen.engine.clock import Clock, checked_clock
+from fesgen.engine.equations import Equations
+from fesgen.engine.system import System
+from fesgen.engine.users_code import users_code
 from fesgen.errors import ModelError, did_you_mean
 from fesgen.modeling import Block, Component
-from fesgen.ride.model_files import users_code
-from fesgen.runtime.engine import Clock
-from fesgen.runtime.limits import checked_clock
-from fesgen.runtime.pairing import Pairing
-from fesgen.runtime.wired import Wired
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,66 +41,48 @@ class Pair:
     approximate: bool = False  # as `simulation.approximate` in a ride
 
 
-class PairedParts(Pairing):
-    def __init__(self, pair: Pair) -> None:
-        if pair.precision not in ("double", "single"):
-            raise ModelError(f'precision is {pair.precision!r:.80}. It must be "double" or "single".')
-        self._clock = checked_clock(pair.duration, pair.step, pair.record_interval, pair.period)
-        if not pair.step <= pair.period * (1 + 1e-9) < float("inf"):
-            raise ModelError(f"The period is {pair.period:g} s. It must be no shorter than the step, {pair.step:g} s.")
-        with users_code():
-            flat, traced = flatten(pair.plant), trace(pair.controller)
-        _add_given_inputs(flat, traced.block, pair.inputs)
-        super().__init__(Wired(flat, traced))
-        self.title, self.inputs, self._values = type(pair.controller).__name__, dict(pair.inputs), dict(pair.values)
-        self.precision, self.stop_at_fault = pair.precision, pair.stop_at_fault
-        self.approximate = bool(pair.approximate)
-        if loose := self.loose_ends():
-            raise ModelError(" ".join(loose))
-
-    def parameter_values(self) -> dict[str, float]:
-        for name in self._values.keys() - self.declarations.keys():
-            raise ModelError(f"The pair has no parameter {name}.{did_you_mean(name, self.declarations)}")
-        return {
-            name: item.checked(name, self._values.get(name, getattr(item, "default", None)))
-            for name, item in self.declarations.items()
-        }
-
-    def clock(self) -> Clock:
-        return self._clock
+def pair_system(pair: Pair, summarised: tuple[str, ...] = ()) -> System:
+    if pair.precision not in ("double", "single"):
+        raise ModelError(f'precision is {pair.precision!r:.80}. It must be "double" or "single".')
+    clock = checked_clock(pair.duration, pair.step, pair.record_interval, pair.period)
+    if not pair.step <= pair.period * (1 + 1e-9) < float("inf"):
+        raise ModelError(f"The period is {pair.period:g} s. It must be no shorter than the step, {pair.step:g} s.")
+    with users_code():
+        flat, traced = flatten(pair.plant), trace(pair.controller)
+    _add_given_inputs(flat, traced.block, pair.inputs)
+    equations, title = Equations(flat, traced, summarised), type(pair.controller).__name__
+    values, inputs = _checked_values(equations, pair.values), dict(pair.inputs)
+    system = System(equations, title, clock, values, inputs, pair.precision, pair.stop_at_fault, bool(pair.approximate))
+    if loose := system.loose_ends():
+        raise ModelError(" ".join(loose))
+    return system
 
 
-class BlockAlone(Pairing):
+def block_system(block: Block) -> System:
     """For a build. Nothing can be simulated."""
-
-    def __init__(self, block: Block) -> None:
-        with users_code():
-            super().__init__(Wired(Flat(), trace(block)))
-        self.title = type(block).__name__
-
-    def parameter_values(self) -> dict[str, float]:
-        return {name: getattr(item, "default", 0.0) for name, item in self.declarations.items()}
-
-    def clock(self) -> Clock:
-        return Clock(0, 0, 0)
-
-    def loose_ends(self) -> list[str]:
-        return []
+    with users_code():
+        equations = Equations(Flat(), trace(block))
+    return System(equations, type(block).__name__, Clock(0, 0, 0), _defaults(equations), has_plant=False)
 
 
-class PlantAlone(Pairing):
+def plant_system(plant: Component) -> System:
     """For an export, with the step of `fesgen.integrate`."""
+    with users_code():
+        equations = Equations(flatten(plant), trace(_Idle()))
+    return System(equations, type(plant).__name__, Clock(1, 1e-3, 0), _defaults(equations), has_controller=False)
 
-    def __init__(self, plant: Component) -> None:
-        with users_code():
-            super().__init__(Wired(flatten(plant), trace(_Idle())))
-        self.title = type(plant).__name__
 
-    def parameter_values(self) -> dict[str, float]:
-        return {name: getattr(item, "default", 0.0) for name, item in self.declarations.items()}
+def _defaults(equations: Equations) -> dict[str, float]:
+    return {name: getattr(item, "default", 0.0) for name, item in equations.declarations.items()}
 
-    def clock(self) -> Clock:
-        return Clock(1, 1e-3, 0)
+
+def _checked_values(equations: Equations, given: Mapping[str, float]) -> dict[str, float]:
+    declarations = equations.declarations
+    for name in given.keys() - declarations.keys():
+        raise ModelError(f"The pair has no parameter {name}.{did_you_mean(name, declarations)}")
+    return {
+        name: item.checked(name, given.get(name, getattr(item, "default", None))) for name, item in declarations.items()
+    }
 
 
 class _Idle(Block):

@@ -1,7 +1,6 @@
 """Compiles a component, and runs it with no controller."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,34 +9,21 @@ from fesgen.compiler import fingerprint
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import arrange
+from fesgen.engine.clock import checked_clock
+from fesgen.engine.compiling import Simulator, compiled, longest_delay
+from fesgen.engine.inputs import inputs_of
+from fesgen.engine.result import Result
+from fesgen.engine.session import Numbers, Session
+from fesgen.engine.users_code import users_code
+from fesgen.engine.verdict import verdict_with_advice
 from fesgen.errors import ModelError
 from fesgen.modeling import Component
-from fesgen.ride.model_files import users_code
-from fesgen.ride.reading import as_ride
-from fesgen.ride.ride import Ride
-from fesgen.runtime.compiling import Simulator, compiled, longest_delay
-from fesgen.runtime.engine import Numbers, Session
-from fesgen.runtime.inputs import inputs_of
-from fesgen.runtime.limits import checked_clock
-from fesgen.runtime.result import Result
-from fesgen.runtime.system import System
-from fesgen.runtime.verdict import verdict_with_advice
 
 
-def compile_model(source: Component | Ride) -> Model:
-    """Compile a component, or a ride's plant, into explicit CasADi functions.
-
-    For a ride, the parameters' defaults are the ride's numbers.
-    """
-    if isinstance(source, Component):
-        with users_code():
-            flat = flatten(source)
-        return compiled(flat, fingerprint.of_flat(flat))
-    if isinstance(source, type):
-        raise ModelError(f"{source.__name__} is a class. Pass an instance: {source.__name__}(...).")
-    system = System(as_ride(source))
-    declarations = zip(system.model.parameters.items(), system.parameters, strict=True)
-    return replace(system.model, parameters={name: replace(item, default=float(p)) for (name, item), p in declarations})
+def compile_component(component: Component) -> Model:
+    with users_code():
+        flat = flatten(component)
+    return compiled(flat, fingerprint.of_flat(flat))
 
 
 def integrate(

@@ -1,11 +1,29 @@
-"""How long a run without a ride file may be."""
+"""The times of a run, and how long it may be."""
 
 import math
+from dataclasses import dataclass
 from numbers import Real
 
 from fesgen.errors import ModelError
-from fesgen.ride.rules import MOST_SAMPLES, MOST_STEPS
-from fesgen.runtime.engine import Clock
+
+MOST_STEPS = 10**9
+MOST_SAMPLES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Clock:
+    duration: float
+    step: float
+    record_interval: float
+    period: float = 0.0
+
+    @property
+    def steps(self) -> int:
+        return round(self.duration / self.step)
+
+    @property
+    def record_every(self) -> int:
+        return max(1, round(min(self.record_interval, self.duration) / self.step))
 
 
 def checked_clock(duration: float, step: float, record_interval: float, period: float = 0.0) -> Clock:

@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""What a run gives back. The methods that draw or need a ride import upwards, and only when they are called."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fesgen.display import Digest, Shown, data_frame
+from fesgen.engine.log_text import csv_of
+from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError, did_you_mean
-from fesgen.library.control.learning import DEEPEST
-from fesgen.library.control.turns import WAVES
-from fesgen.ride.ride import Ride, family_of
-from fesgen.runtime.engine import Failure
-from fesgen.runtime.log_text import csv_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+    from fesgen.ride.ride import Ride
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,13 +29,13 @@ class Result(Shown):
     summary: dict[str, float | None]
     failure: Failure | None = None
     notes: tuple[str, ...] = ()
-    _ride: Ride | None = field(default=None, repr=False)
+    _ride: "Ride | None" = field(default=None, repr=False)
     energy: dict[str, float | None] = field(default_factory=dict)  # J, over the same time as the summary
     _units: dict[str, str] = field(default_factory=dict, repr=False)
     _title: str = field(default="", repr=False)
 
     @property
-    def ride(self) -> Ride:
+    def ride(self) -> "Ride":
         """The ride that was ridden."""
         if self._ride is None:
             raise FesgenError("This result is of a bare model or a pair, not of a ride. Read its columns by name.")
@@ -68,14 +67,11 @@ class Result(Shown):
         """Give the samples as a pandas DataFrame, with a row for each time."""
         return data_frame(self._samples)
 
-    def learned_ride(self) -> Ride:
+    def learned_ride(self) -> "Ride":
         """Give the ride with what the controller had learned in the end, for the next session to start from."""
-        if not has_learned(self):
-            raise FesgenError("Nothing was learned. That takes a ride with controller.learning.enabled = true.")
-        shape = {name: np.clip(self[f"learned_{name}"][-1], -DEEPEST, DEEPEST) for name in WAVES}
-        return self.ride.with_values(
-            {f"controller.learning.start_{name}": round(float(term), 4) + 0.0 for name, term in shape.items()}
-        )
+        from fesgen.runtime.learned import learned_ride
+
+        return learned_ride(self)
 
     def csv(self) -> bytes:
         """Give the samples as the text of ride.csv."""
@@ -83,20 +79,12 @@ class Result(Shown):
 
     def plot(self) -> "Figure":
         """Draw the cadence, its error and each muscle's stimulation. Without a cycle, it draws every column."""
-        # Upward imports: a convenience for notebooks.
-        from fesgen.figures.ride import ride_figure
-        from fesgen.figures.signals import signals_figure
+        from fesgen.figures.signals import result_figure
 
-        if self._ride is None or family_of(self._ride) == "other":
-            return signals_figure(self, self._title, self._units)
-        return ride_figure(self)
+        return result_figure(self, self._ride, self._title, self._units)
 
     def report(self) -> str:
         """Give one HTML page with the summary, the pictures and the parameters. It opens offline."""
         from fesgen.figures.report import html_report
 
         return html_report(self)
-
-
-def has_learned(result: Result) -> bool:
-    return all(f"learned_{name}" in result and result[f"learned_{name}"].size for name in WAVES)

@@ -5,11 +5,11 @@ from statistics import mean
 
 import numpy as np
 
+from fesgen.engine.session import Failure
 from fesgen.library.control.monitors import CREEPING, PROGRESS
 from fesgen.library.rider.activation import frequency_factor
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride, family_of, given_values
-from fesgen.runtime.engine import Failure
 from fesgen.units import DEG, RPM
 
 Samples = Mapping[str, np.ndarray]

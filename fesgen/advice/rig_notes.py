@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fesgen.advice.whole_turn_notes import learning_notes
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.schema import Lookup
-from fesgen.runtime.whole_turn_notes import learning_notes
 
 RISING_TURNS = 12  # in which the effort finds the target power, at the default gain (assumption)
 

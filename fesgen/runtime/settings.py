@@ -13,7 +13,7 @@ from fesgen.ride.schema import find_key
 Compute = Callable[[Any], Any]
 
 
-class Wiring:
+class RideSettings:
     """Implements `fesgen.library.settings.Settings`."""
 
     def __init__(self, ride: Ride) -> None:
@@ -27,9 +27,9 @@ class Wiring:
     def keys_asked(self) -> set[str]:
         return self._choices.asked | self.numbers.asked
 
-    def repeated_for(self, ride: Ride) -> "Wiring | None":
-        """This wiring as the other ride would have got it, if that gives the same answer to every question."""
-        other = Wiring(ride)
+    def repeated_for(self, ride: Ride) -> "RideSettings | None":
+        """These settings as the other ride would have got them, if it gives the same answer to every question."""
+        other = RideSettings(ride)
         for own, others in ((self._choices, other._choices), (self.numbers, other.numbers)):
             if any(others[key] != own[key] for key in tuple(own.asked)):
                 return None

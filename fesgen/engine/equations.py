@@ -12,15 +12,18 @@ from fesgen.compiler.graph import column
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import Control, arrange
 from fesgen.compiler.tracing import Traced
+from fesgen.engine.compiling import Simulator, compiled
 from fesgen.errors import ModelError
-from fesgen.runtime.compiling import Simulator, compiled
-from fesgen.runtime.summaries import summary_variables
+from fesgen.modeling import Output
 
 CONTROLLER = "controller."  # before the path of each of the controller's own parameters
 
 
-class Wired:
-    def __init__(self, flat: Flat, traced: Traced) -> None:
+class Equations:
+    """The outputs of the plant's parts whose paths begin with one of `summarised` are a run's summary."""
+
+    def __init__(self, flat: Flat, traced: Traced, summarised: tuple[str, ...] = ()) -> None:
+        self.summarised = summarised
         self.flat, self.controller, self.own_table = flat, traced.block, traced.table
         values = []
         for name, declaration in self.controller.parameters.items():
@@ -29,6 +32,7 @@ class Wired:
                 value = ca.SX.sym(name)
                 flat.add_parameter(CONTROLLER + name, value, declaration)
             values.append(value)
+        self.declarations = {name: known.declaration for name, known in flat.parameters.items()}
         symbols = column(known.symbol for known in flat.parameters.values())
         # How the controller's parameters follow from the one list of all.
         self.bind = ca.Function("bind", [symbols], [column(values)], {"allow_free": True})
@@ -50,13 +54,17 @@ class Wired:
     def model(self) -> Model:
         return compiled(self.flat, self._plant_digest)
 
+    def summary_variables(self) -> list[str]:
+        outputs = [name for name, item in self.model.variables.items() if isinstance(item, Output)]
+        return [name for part in self.summarised for name in outputs if name.startswith(part) and "." in name]
+
     def simulator(self, record: Sequence[str], stop_at_fault: bool, approximate: bool) -> Simulator:
         def make() -> Simulator:
             columns = list(dict.fromkeys([*internals(self.model).recorded, *record]))
             control = Control(self.controller, self.bind, stop_at_fault)
-            return Simulator.of(arrange(self.model, columns, summary_variables(self.model), control, approximate))
+            return Simulator.of(arrange(self.model, columns, self.summary_variables(), control, approximate))
 
-        key = self._plant_digest, self._controller_digest, tuple(record), stop_at_fault, approximate
+        key = self._plant_digest, self._controller_digest, self.summarised, tuple(record), stop_at_fault, approximate
         return remembered(key, make)
 
     def plant_simulator(self, columns: Sequence[str], approximate: bool) -> Simulator:

@@ -1,0 +1,1 @@
+"""Notes and remedies for a ride, from its keys, its samples and its failure code."""
