@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from fesgen.figures.pattern import plot_pattern
     from fesgen.figures.trade import plot_comparison
     from fesgen.library.allocation.motion import MotionModel
-    from fesgen.ride.model_files import load_model
+    from fesgen.model_files import load_model
     from fesgen.ride.reading import load
     from fesgen.ride.ride import Ride
     from fesgen.runtime.firmware.building import Build, build

@@ -12,8 +12,8 @@ from fesgen.library.control.cadence import CadenceController
 from fesgen.library.control.handover import steady_column
 from fesgen.library.control.ideal import IdealController
 from fesgen.library.settings import channels, sides
+from fesgen.model_files import exported, load_model
 from fesgen.modeling.declarations import Expr
-from fesgen.ride.model_files import exported, load_model
 from fesgen.ride.ride import Ride
 from fesgen.runtime.system import RideSystem
 from fesgen.units import TURN

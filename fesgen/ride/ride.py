@@ -6,10 +6,10 @@ from typing import Any
 
 from fesgen.display import Digest, Shown
 from fesgen.errors import ModelError, RideError, UnknownKeyError
+from fesgen.model_files import exported, load_model
 from fesgen.modeling import Component
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
-from fesgen.ride.model_files import exported, load_model
 from fesgen.ride.schema import FORMAT, KEYS, Lookup, find_key, flatten_tables
 
 CYCLING = ("standard", "paper")

@@ -5,8 +5,8 @@ from itertools import chain
 from typing import Any, Literal
 
 from fesgen.errors import RideError, UnknownKeyError, did_you_mean
+from fesgen.library.key import Derived, Key
 from fesgen.ride.keys import control, devices, learning, muscles, rider, rig, simulation
-from fesgen.ride.keys.key import Derived, Key
 from fesgen.ride.words import keys_for_words
 
 FORMAT = 1

@@ -14,7 +14,7 @@ from tomlkit.items import InlineTable
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import RideError
 from fesgen.files import write_new
-from fesgen.ride.keys.key import Derived, Key
+from fesgen.library.key import Derived, Key
 from fesgen.ride.schema import FORMAT, KEYS, find_key, flatten_tables
 from fesgen.ride.words import FIRST_KEYS
 

@@ -13,7 +13,7 @@ from fesgen.compiler.flatten import flatten
 from fesgen.compiler.tracing import trace
 from fesgen.engine.equations import Equations
 from fesgen.errors import RideError, did_you_mean
-from fesgen.ride.model_files import exported, load_model, users_code
+from fesgen.model_files import exported, load_model, users_code
 from fesgen.ride.ride import Ride, family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
 from fesgen.runtime.imposed import ride_limits

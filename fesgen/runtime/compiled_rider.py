@@ -15,9 +15,9 @@ from fesgen.engine.compiling import longest_delay
 from fesgen.engine.session import Numbers, Session, Trajectory
 from fesgen.errors import ModelError
 from fesgen.library.sensors.flaws import FLAWS
+from fesgen.model_files import load_model
 from fesgen.modeling import Expr
 from fesgen.ride.keys.rig import inertia_in_gear
-from fesgen.ride.model_files import load_model
 from fesgen.ride.ride import Ride, family_of, lookup_of
 from fesgen.ride.schema import KEYS
 from fesgen.runtime.binding import direct_values, equations_of

@@ -16,8 +16,8 @@ from fesgen.library.allocation.leg_model import command_delay
 from fesgen.library.allocation.motion import MotionModel
 from fesgen.library.mechanics.road import steady_torque
 from fesgen.library.settings import Values, channels
+from fesgen.model_files import load_model
 from fesgen.modeling import Expr
-from fesgen.ride.model_files import load_model
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup

@@ -5,8 +5,8 @@ from typing import Any
 
 import casadi as ca
 
+from fesgen.model_files import exported, load_model
 from fesgen.modeling.declarations import Expr, Parameter
-from fesgen.ride.model_files import exported, load_model
 from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import find_key
 

@@ -6,7 +6,7 @@ import os
 from support.tools import ROOT
 
 from fesgen.anatomy import CHANNELS, MUSCLES
-from fesgen.ride.keys.key import Derived
+from fesgen.library.key import Derived
 from fesgen.ride.schema import KEYS
 
 PAGE = ROOT / "docs" / "ride-file.md"

@@ -26,7 +26,7 @@ from fesgen.library.allocation.patterns import OPTIMISED
 from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.laws import TUNED, HelpBelow, Manual, OpenLoop
 from fesgen.library.control.reference import BandReference
-from fesgen.ride.keys.key import Derived, Key, keys_of, same_as, schedule_key
+from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
 
 PAPER_GAINS = {"alpha1": 10.0, "alpha2": 10.0, "ks": 19.0, "beta": 50.0}
 

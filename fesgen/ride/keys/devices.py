@@ -7,10 +7,10 @@ from fesgen.anatomy import CHANNELS
 from fesgen.library import MotorGuard
 from fesgen.library.control.from_ride import learns_by_encoder
 from fesgen.library.control.motor import LIMITS
+from fesgen.library.key import Key
 from fesgen.library.rider.strength_duration import MOST_MA
 from fesgen.library.settings import Values, channels
 from fesgen.modeling.node import parameters_of
-from fesgen.ride.keys.key import Key
 
 
 def device_keys() -> Iterator[Key]:

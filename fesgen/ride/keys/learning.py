@@ -8,7 +8,7 @@ import numpy as np
 from fesgen.library.control.learning import Learning, start_term
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.turns import WAVES
-from fesgen.ride.keys.key import Derived, Key
+from fesgen.library.key import Derived, Key
 
 TABLE = "controller.learning"
 DYNAMIC_DEPTH = 0.7  # that pattern has short, high bursts already, and a deeper shape only saturates them

@@ -14,10 +14,10 @@ from fesgen.library import (
     Spasms,
     StrengthDuration,
 )
+from fesgen.library.key import Derived, Key, same_as
 from fesgen.library.rider.activation import Stimulated
 from fesgen.library.rider.muscles import Contractile
 from fesgen.modeling.node import parameters_of
-from fesgen.ride.keys.key import Derived, Key, same_as
 
 DING = "Ding et al. (2007), as in cocofest"
 

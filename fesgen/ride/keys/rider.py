@@ -7,10 +7,10 @@ import numpy as np
 
 from fesgen.anatomy import CHANNELS, MUSCLES, group_of, muscles_of
 from fesgen.library import CrankEncoder, Cycle, Leg
+from fesgen.library.key import ASSUMPTION, Derived, Key, same_as
 from fesgen.library.rider.muscles import PEAK_TORQUES, Contractile
 from fesgen.library.rider.passive import DAMPING, JointTissue
 from fesgen.library.sensors.flaws import FLAWS, FlawedEncoder
-from fesgen.ride.keys.key import ASSUMPTION, Derived, Key, same_as
 from fesgen.ride.keys.rig import motor_keys
 from fesgen.units import DEG
 

@@ -22,9 +22,9 @@ from fesgen.library import (
 )
 from fesgen.library.allocation.leg_model import LEGS_INERTIA, turned_inertia
 from fesgen.library.cycling.rig_scores import CourseScore
+from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
 from fesgen.library.mechanics.motor import MOTOR_FLAWS
 from fesgen.library.sensors.torque import TORQUE_FLAWS
-from fesgen.ride.keys.key import Derived, Key, keys_of, same_as, schedule_key
 
 FREE_BANDWIDTH = 20.0  # rad/s that a motor's loop bears, with its sampling and its lag (assumption)
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fesgen.library import Brake, Cycle, Leg, Marshal, Spasms
 from fesgen.library.cycling.summary import Scorecard
+from fesgen.library.key import Derived, Key
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.library.settings import channels
-from fesgen.ride.keys.key import Derived, Key
 
 DEFAULT_SAMPLES = 100_000
 SHORT_STEP, LONG_STEP = 0.001, 0.005  # s
