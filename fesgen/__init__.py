@@ -104,7 +104,7 @@ _HOMES = {
     "inspect": "analysis.inspection",
     "integrate": "engine.integrate",
     "load": "ride.reading",
-    "load_model": "ride.model_files",
+    "load_model": "model_files",
     "motion_model": "runtime.motion",
     "plot_comparison": "figures.trade",
     "plot_forces": "figures.forces",
