@@ -5,6 +5,7 @@ from statistics import mean
 
 import numpy as np
 
+from fesgen.advice.outputs import Outputs, unless_missing
 from fesgen.engine.session import Failure
 from fesgen.library.control.monitors import CREEPING, PROGRESS
 from fesgen.library.rider.activation import frequency_factor
@@ -52,10 +53,18 @@ def failure_notes(failure: Failure, ride: Ride, samples: Samples) -> Iterator[st
         or not {"effort", *(f"{name}_pulse_width_us" for name in channels(ride))} <= samples.keys()
     ):
         return  # a controller of the user's own kind
-    code, cadence = failure.code, samples["cadence_rpm"][-1]
+    code, samples = failure.code, Outputs(samples)
     if breakages := list(_breakages(ride, failure.time_s)):
         yield from breakages
         return  # advice on loads and limits would mislead
+    yield from unless_missing(_remedy(code, ride, samples))
+    if code in ("cannot_start", "too_weak", "exhausted", "stall"):
+        yield from _slow_pulses(ride)
+    if code not in ("below_threshold", "cannot_start", "slow_start", "narrow_pulses"):
+        yield from unless_missing(_timing(ride, samples, decisive=code == "mistimed"))
+
+
+def _remedy(code: str, ride: Ride, samples: Samples) -> Iterator[str]:
     if code in RIG_REMEDIES:
         yield RIG_REMEDIES[code]
     elif code == "cannot_start":
@@ -65,7 +74,7 @@ def failure_notes(failure: Failure, ride: Ride, samples: Samples) -> Iterator[st
             f"{_turning_in_vain(samples)} {_rules_of_a_start(ride)} Start elsewhere (simulation.start_angle_deg) or "
             "with a push (simulation.start_cadence_rpm), or allow more time."
         )
-    elif code == "stall" and cadence > CREEPING / RPM:
+    elif code == "stall" and samples["cadence_rpm"][-1] > CREEPING / RPM:
         yield (
             f"{_turning_in_vain(samples)} It must gain {PROGRESS / DEG:.0f}° within safety.stall_time = "
             f"{ride['safety.stall_time']:g} s."
@@ -86,12 +95,9 @@ def failure_notes(failure: Failure, ride: Ride, samples: Samples) -> Iterator[st
             f"time is safety.stall_time = {ride['safety.stall_time']:g} s."
         )
     elif code in LIMIT_OF_FAULT:
-        key, target = f"safety.{LIMIT_OF_FAULT[code]}", samples["target_cadence_rpm"][-1]
+        key = f"safety.{LIMIT_OF_FAULT[code]}"
+        cadence, target = samples["cadence_rpm"][-1], samples["target_cadence_rpm"][-1]
         yield f"The cadence was {cadence:z.1f} rpm, for a target of {target:g}. The limit is {key} = {ride[key]:g}."
-    if code in ("cannot_start", "too_weak", "exhausted", "stall"):
-        yield from _slow_pulses(ride)
-    if code not in ("below_threshold", "cannot_start", "slow_start", "narrow_pulses"):
-        yield from _timing(ride, samples, decisive=code == "mistimed")
 
 
 def _lately(samples: Samples, column: str) -> np.ndarray:
@@ -99,9 +105,10 @@ def _lately(samples: Samples, column: str) -> np.ndarray:
 
 
 def _cannot_start(samples: Samples) -> str:
-    angle, torque = samples["crank_angle_deg"][-1] % 360, samples["muscle_torque_nm"][-1]
+    angle = samples["crank_angle_deg"][-1] % 360
+    torque = f"{samples['muscle_torque_nm'][-1]:z.2f} N·m: " if "muscle_torque_nm" in samples else ""
     return (
-        f"The crank was left at about {angle:.0f}°, where the muscles gave {torque:z.2f} N·m: too little "
+        f"The crank was left at about {angle:.0f}°, where the muscles gave {torque}too little "
         "against the load and the legs' own weight and stiffness. Start elsewhere (simulation.start_angle_deg) or with "
         "a push (simulation.start_cadence_rpm), lower cycle.load, or add a motor (cycle.motor.torque)."
     )
@@ -196,6 +203,7 @@ def _timing(ride: Ride, samples: Samples, decisive: bool) -> Iterator[str]:
 
 def _lag(ride: Ride, channel: str, samples: Samples) -> float:
     prefix = f"rider.{channel}"
-    grown = (ride[f"{prefix}.delay_growth"] or 0) * (1 - samples[f"{channel}_fitness"][-1])
+    growth = ride[f"{prefix}.delay_growth"]
+    grown = growth * (1 - samples[f"{channel}_fitness"][-1]) if growth else 0
     rise = ride["rider.ding.tau1" if ride[f"{prefix}.kind"] == "ding" else f"{prefix}.activation_time"]
     return ride[f"{prefix}.delay"] + grown + rise

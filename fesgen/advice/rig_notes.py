@@ -59,7 +59,7 @@ def ridden_notes(ride: Ride, samples: Mapping[str, np.ndarray]) -> Iterator[str]
             "Nothing was stimulated, since the passive torque was never learned. That takes "
             f"{ride['controller.power.learning_turns']} turns at a steady cadence, after the ramp."
         )
-    if "learning_weight" in samples:
+    if {"learning_weight", "learning_trust"} <= samples.keys():
         yield from learning_notes(samples)
     if ride["road.enabled"] and "distance_m" in samples and samples["distance_m"].max() < ride["road.course"]:
         yield f"The ride covered {samples['distance_m'].max():.0f} m of the course's {ride['road.course']:g} m."

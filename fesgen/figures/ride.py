@@ -11,6 +11,7 @@ from fesgen.anatomy import CHANNELS, GROUPS, SIDES, group_of, side_of
 from fesgen.figures import style
 from fesgen.figures.rig_panels import panels_of
 
+NEEDED = {"cadence_rpm", "target_cadence_rpm", "position_error_deg"}  # columns
 CLOSE_UP = 3.0  # s
 LONGEST_WITHOUT_CLOSE_UP = 8.0  # s
 MOST_TURNS_DRAWN = 10  # with more, the bursts of stimulation blur into one another

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fesgen.figures import style
-from fesgen.figures.ride import LARGEST_DRAWN, ride_figure, thinned
+from fesgen.figures.ride import LARGEST_DRAWN, NEEDED, ride_figure, thinned
 from fesgen.ride.ride import Ride, family_of
 
 MOST_PANELS, MOST_LINES = 8, 6
@@ -15,7 +15,9 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#222222")  # 
 
 
 def result_figure(result: Any, ride: Ride | None, title: str, units: Mapping[str, str]) -> Figure:
-    return signals_figure(result, title, units) if ride is None or family_of(ride) == "other" else ride_figure(result)
+    if ride is None or family_of(ride) == "other" or not NEEDED.issubset(result.columns):
+        return signals_figure(result, title, units)
+    return ride_figure(result)
 
 
 def signals_figure(result: Any, title: str, units: Mapping[str, str]) -> Figure:
