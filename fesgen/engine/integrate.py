@@ -14,9 +14,9 @@ from fesgen.engine.compiling import Simulator, compiled, longest_delay
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.result import Result
 from fesgen.engine.session import Numbers, Session
-from fesgen.engine.users_code import users_code
 from fesgen.engine.verdict import verdict_with_advice
 from fesgen.errors import ModelError
+from fesgen.model_files import users_code
 from fesgen.modeling import Component
 
 

@@ -13,8 +13,8 @@ from fesgen.compiler.tracing import trace
 from fesgen.engine.clock import Clock, checked_clock
 from fesgen.engine.equations import Equations
 from fesgen.engine.system import System
-from fesgen.engine.users_code import users_code
 from fesgen.errors import ModelError, did_you_mean
+from fesgen.model_files import users_code
 from fesgen.modeling import Block, Component
 
 
