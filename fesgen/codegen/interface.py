@@ -1,5 +1,6 @@
 """How a block's inputs, outputs, parameters and memories appear as fields of C structs."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,11 +8,11 @@ from typing import Any
 
 from fesgen.codegen import tables
 from fesgen.codegen.rendering import comment, is_identifier
-from fesgen.compiler.sampled import ELAPSED, MICROSECONDS, Sampled
+from fesgen.compiler.sampled import BITS, ELAPSED, Sampled
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Declaration, Input, Output, Parameter
 
-WHOLE_OUTPUTS = {MICROSECONDS: ("uint16_t", 65535), "bits": ("uint32_t", 2**24 - 1)}
+LARGEST = {"uint16_t": 2**16 - 1, "uint32_t": 2**32 - 256}  # that both the type and a float hold, narrowest first
 MACROS = ("ok", "fault", "bad_params", "not_initialised", "null_pointer", "channels", "model_hash", "h")
 
 
@@ -72,9 +73,23 @@ def _split(block: Sampled, output: str) -> tuple[str | None, str]:
     return channel, output.removeprefix(f"{channel}_")
 
 
+def output_types(block: Sampled, real: str) -> dict[str, str]:
+    """A whole output has the narrowest type that holds its range, and that of the others in its array."""
+    ceilings: dict[str, float] = {}
+    fields = {output: _split(block, output)[1] for output in block.outputs}
+    for output, name in fields.items():
+        ceiling = LARGEST["uint32_t"] if block.outputs[output].unit == BITS else block.whole.get(output, math.inf)
+        ceilings[name] = max(ceilings.get(name, 0), ceiling)
+    return {
+        output: next((kind for kind, largest in LARGEST.items() if ceilings[name] <= largest), real)
+        for output, name in fields.items()
+    }
+
+
 def output_fields(block: Sampled, real: str) -> list[Field]:
     """Outputs whose names begin with a channel share an array, which has a place for every channel."""
     groups: dict[str, dict[str | None, Output]] = {}
+    types = {_split(block, output)[1]: kind for output, kind in output_types(block, real).items()}
     for output, item in block.outputs.items():
         channel, name = _split(block, output)
         groups.setdefault(name, {})[channel] = item
@@ -83,7 +98,7 @@ def output_fields(block: Sampled, real: str) -> list[Field]:
         first, notes = next(iter(items.values())), {channel: note_of(item) for channel, item in items.items()}
         differ = len(set(notes.values())) > 1
         note = " | ".join(f"[{channel}] {note}" for channel, note in notes.items()) if differ else note_of(first)
-        fields.append(Field(name, WHOLE_OUTPUTS.get(first.unit, (real,))[0], note, None not in items))
+        fields.append(Field(name, types[name], note, None not in items))
     return fields
 
 

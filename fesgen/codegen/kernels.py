@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from fesgen.codegen.listing import LIBM_BINARY, LIBM_UNARY
+from fesgen.codegen.operations import LIBM_BINARY, LIBM_UNARY
 
 _PI = Fraction("3.14159265358979323846264338327950288419716939937510")
 _LN2 = Fraction("0.69314718055994530941723212145817656807550013436026")

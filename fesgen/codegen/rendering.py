@@ -1,14 +1,17 @@
 """Renders the templates, and checks what goes into them."""
 
+import math
 import re
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import jinja2
+import numpy as np
 
-from fesgen.codegen.emit import literal
 from fesgen.errors import FesgenError
 from fesgen.resources import shipped
+
+Precision = Literal["single", "double"]
 
 _KEYWORDS = """alignas alignof and asm auto bool break case catch char class const constexpr continue default delete do
 double else enum explicit export extern false float for friend goto if inline int long mutable namespace new not nullptr
@@ -30,6 +33,16 @@ def check_name(name: str) -> None:
         )
     if name.lower() in _STANDARD.split():
         raise FesgenError(f"The name {name!r} would hide a header or library of C itself. Choose another.")
+
+
+def literal(value: float, precision: Precision = "double") -> str:
+    if precision == "single":
+        with np.errstate(over="ignore"):
+            value = float(str(np.float32(value)))
+    if not math.isfinite(value):
+        macro = "NAN" if math.isnan(value) else "INFINITY"  # both are floats
+        return "-" * (value < 0) + "(double)" * (precision == "double") + macro
+    return repr(float(value)) + "f" * (precision == "single")
 
 
 def comment(text: str) -> str:

@@ -4,8 +4,8 @@ from typing import Any
 
 import casadi as ca
 
-from fesgen.codegen import kernels, tables
-from fesgen.codegen.emit import Lanes, body, in_pieces, indexed
+from fesgen.codegen import kernels, lanes, tables
+from fesgen.codegen.operations import indexed, operations
 from fesgen.codegen.rendering import render
 from fesgen.compiler.model import internals
 from fesgen.compiler.sampled import Sampled
@@ -79,17 +79,13 @@ def _depends_on_state(function: ca.Function) -> bool:
 
 
 def _text(function: ca.Function, block: Sampled | None) -> dict[str, Any]:
-    places = _control_places(function, block) if block else ()
+    arguments = {name: indexed(name, function.nnz_in(name)) for name in function.name_in()}
+    results = {name: indexed(name, function.nnz_out(name)) for name in function.name_out()}
+    if block:
+        text = tables.in_lanes(block)
+        arguments["table"], results["row"] = text.fetched, text.rows
+    parts = operations(function), list(arguments.values()), list(results.values())
     if function.n_instructions() <= MOST_IN_ONE_PIECE and function.nnz_out() <= MOST_STORES_IN_ONE_PIECE:
-        return {"body": body(function, Lanes(), *places), "pieces": []}
-    pieces, temporaries = in_pieces(function, PIECE, *places)
+        return {"body": lanes.body(*parts), "pieces": []}
+    pieces, temporaries = lanes.in_pieces(*parts, PIECE)
     return {"pieces": pieces, "temporaries": temporaries}
-
-
-def _control_places(function: ca.Function, block: Sampled) -> tuple[list[list[str]], list[list[str]]]:
-    text = tables.in_lanes(block)
-    arguments = [
-        text.fetched if name == "table" else indexed(name, function.nnz_in(name)) for name in function.name_in()
-    ]
-    results = [text.rows if name == "row" else indexed(name, function.nnz_out(name)) for name in function.name_out()]
-    return arguments, results

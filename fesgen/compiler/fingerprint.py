@@ -43,4 +43,5 @@ def of_flat(flat: Flat) -> str:
 
 
 def of_sampled(block: Sampled) -> str:
-    return digest([part.serialize() if isinstance(part, ca.Function) else part for part in vars(block).values()])
+    parts = [part for part in vars(block).values() if part is not block.outline]
+    return digest([part.serialize() if isinstance(part, ca.Function) else part for part in parts])

@@ -9,6 +9,7 @@ from functools import reduce
 
 import casadi as ca
 
+from fesgen.compiler.outline import Observer, Role
 from fesgen.compiler.sampled import ELAPSED, ENABLE
 from fesgen.errors import ModelError
 from fesgen.modeling.block import Envelope, Limits, Memory
@@ -17,6 +18,7 @@ from fesgen.modeling.faults import GENERATORS_FAULTS, MOST_FAULTS, Required
 from fesgen.modeling.node import given_to
 
 PATH = "output_stage"
+CHECKS, LATCH = f"{PATH}.checks", f"{PATH}.latch"  # sections of the C
 
 
 @dataclass
@@ -24,7 +26,7 @@ class Acting:
     """An output that acts, with every limit that applies to it."""
 
     safe: float
-    whole: bool
+    whole: bool = False
     lows: list[Expr] = field(default_factory=list)
     highs: list[Expr] = field(default_factory=list)
     rates: list[Expr] = field(default_factory=list)
@@ -66,7 +68,10 @@ class Kept:
 
 
 class OutputStage:
-    def __init__(self) -> None:
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+        observer.titles[CHECKS] = "What fesgen requires of every controller."
+        observer.titles[LATCH] = "The first fault is kept. Of several in one step, the lowest bit wins."
         self.memories: dict[str, Kept] = {}
         self._fault = self._keep("fault", "1", "the bit of the first fault")
 
@@ -98,7 +103,12 @@ class OutputStage:
             for name, item in declared.items()
             if item.is_bounded
         ]
-        return [Required(name, holds, GENERATORS_FAULTS[name]) for name, holds in (*conditions.items(), *ranges)]
+        required = [Required(name, holds, GENERATORS_FAULTS[name]) for name, holds in (*conditions.items(), *ranges)]
+        for item in required:
+            self._observer.note(CHECKS, item.fault, item.condition, Role.CONDITION)
+        if ELAPSED in inputs:
+            self._observer.note(CHECKS, f"{PATH}.has_stepped", 1)
+        return required
 
     def latch(self, meanings: dict[str, str], required: list[Required], assigned: Expr) -> Expr:
         """The fault after this step; of several, the lowest bit. `assigned` is what the block put in its `faults`."""
@@ -110,12 +120,16 @@ class OutputStage:
         for name in reversed(bits):
             if conditions := [item.condition for item in required if item.fault == name]:
                 fault = ca.if_else(reduce(ca.logic_and, conditions), fault, bits[name])
+                self._observer.note(LATCH, f"fault_from_{name}", fault)
         self._fault.following = ca.if_else(self.latched == 0, fault, self.latched)
+        self._observer.note(LATCH, f"{PATH}.fault", self._fault.following)
+        self._observer.note(LATCH, "has_no_fault", self._fault.following == 0)
         return self._fault.following
 
     def limited(self, name: str, unit: str, output: Acting, wanted: Expr, elapsed: Expr) -> Expr:
         """Only moving away from the safe value is slowed. The safe value comes last, so that nothing undoes it."""
-        value, level = wanted, None
+        value, level, section = wanted, None, f"{PATH}.{name}"
+        self._observer.titles[section] = "Its limits, and its safe value after a fault."
         if output.rates:
             level = self._keep(name, unit, f"the last value of {name}, before rounding", output.safe)
             rise = reduce(ca.fmin, output.rates) * elapsed
@@ -130,12 +144,16 @@ class OutputStage:
             value = ca.fmax(value, output.safe + lower * (reduce(ca.fmax, output.lows) - output.safe))
             value = ca.fmin(value, output.safe + upper * (reduce(ca.fmin, output.highs) - output.safe))
         value = reduce(ca.fmin, output.highs, reduce(ca.fmax, output.lows, value))
+        self._observer.note(section, f"{name}_limited", value)
         value = ca.if_else(self._fault.following == 0, value, output.safe)
         if level:
             level.following = value
+            self._observer.note(section, f"{PATH}.{name}", value)
         if output.resolution is not None:  # the product may round up, and the quotient overflow
             value = ca.fmin(value, ca.floor(value / output.resolution) * output.resolution)
-        return ca.floor(value) if output.whole else value
+        value = ca.floor(value) if output.whole else value
+        self._observer.note(section, f"{name}_sent", value)
+        return value
 
 
 def _has(limits: list[Expr], value: float) -> bool:

@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 import casadi as ca
 
+from fesgen.compiler.outline import Outline
 from fesgen.modeling.block import Memory
 from fesgen.modeling.declarations import Declaration, Output, Parameter
 from fesgen.modeling.faults import FAULTS, Faults
 
 ELAPSED = "elapsed"  # the input that whoever runs the block supplies: seconds since the step before
 ENABLE = "enable"
-MICROSECONDS = "us"  # outputs in this unit are whole numbers
+MICROSECONDS = "us"  # an output in this unit that acts is rounded down, unless its limits let it be negative
+BITS = "bits"
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ class Sampled:
     valid: ca.Function  # (parameter) -> for each of `requirements`, whether it is met
     requirements: tuple[str, ...]
     unlimited: tuple[str, ...]  # the outputs that act, and lack a lower or an upper limit
+    whole: dict[str, float]  # the outputs that are rounded down, with the most that any parameters let them be
+    outline: Outline
     declares_faults: bool
     misspelt: tuple[str, ...]  # a sentence for each assignment that seems to miss its output or memory
 

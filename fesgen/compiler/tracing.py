@@ -11,12 +11,13 @@ import casadi as ca
 import numpy as np
 
 from fesgen.compiler.graph import column
+from fesgen.compiler.outline import Observer
 from fesgen.compiler.output_stage import PATH, Acting, OutputStage, fault_meanings
-from fesgen.compiler.sampled import ELAPSED, MICROSECONDS, Sampled, StoredTable, TableAccess, TableShape
+from fesgen.compiler.sampled import BITS, ELAPSED, MICROSECONDS, Sampled, StoredTable, TableAccess, TableShape
 from fesgen.errors import ModelError, did_you_mean
 from fesgen.modeling.block import Block, Envelope, Limits, Memory, required_by
 from fesgen.modeling.declarations import Expr, Input, Output, Parameter, is_scalar, scalar
-from fesgen.modeling.faults import FAULTS, Faults
+from fesgen.modeling.faults import FAULTS, MOST_FAULTS, Faults
 from fesgen.modeling.node import Node, declarations, join, parameter_value, walk
 from fesgen.modeling.strict import strict_symbols
 from fesgen.modeling.tables import Access, PeriodicTable, Table
@@ -65,7 +66,8 @@ def _restoring(nodes: list[Node]) -> Iterator[None]:
 
 class _Tracer:
     def __init__(self, top: Block, impose: Impose) -> None:
-        self.top, self.nodes, self.stage = top, dict(walk(top)), OutputStage()
+        self.top, self.nodes, self.observer = top, dict(walk(top)), Observer()
+        self.stage = OutputStage(self.observer)
         self.inputs: dict[str, _Member] = {}
         self.outputs: dict[str, _Member] = {}
         self.memories: dict[str, _Member] = {}
@@ -74,6 +76,7 @@ class _Tracer:
         self.misspelt: tuple[str, ...] = ()
         self.requirements: list[tuple[Expr, str]] = []
         for path, node in self.nodes.items():
+            self.observer.add(path, node)
             for name, (declaration, symbol) in declarations(node).items():
                 self._declare(path, _Member(declaration, symbol, node, name))
         self.blocks = {path: node for path, node in self.nodes.items() if isinstance(node, Block)}
@@ -117,8 +120,7 @@ class _Tracer:
         return any(are_outer)
 
     def _require_bounds(self, path: str, declaration: Parameter, value: Expr) -> None:
-        outer = [member.declaration for member in self.parameters.values() if ca.is_equal(member.symbol, value)]
-        low, high = (outer[0].min, outer[0].max) if outer else (-math.inf, math.inf)
+        low, high = self._range_of(value)
         if low < declaration.min:
             self.requirements.append((value >= declaration.min, f"{path} must be at least {declaration.min:g}"))
         if high > declaration.max:
@@ -137,9 +139,14 @@ class _Tracer:
             limits = [Limits(min=declared.min, max=declared.max, rise_rate=declared.rise_rate)]
             limits += [own_limits[name]] if name in own_limits else []
             limits += [imposed] if imposed else []
-            output = Acting(declared.safe or 0.0, whole=declared.unit == MICROSECONDS)
+            output = Acting(declared.safe or 0.0)
             for item in limits:
                 output.restrict(item)
+            is_signed = bool(output.lows) and max(self._range_of(low)[0] for low in output.lows) < 0
+            output.whole = declared.unit == MICROSECONDS and declared.safe is not None and not is_signed
+            bounds = [bound for bound in (declared.min, declared.max) if math.isfinite(bound)]
+            if declared.unit == BITS and not all(0 <= bound < 2**MOST_FAULTS for bound in bounds):
+                raise ModelError(f"{name} is in bits, so its min and max must be from 0 to {2**MOST_FAULTS - 1}.")
             if declared.safe is not None and name != FAULTS:
                 acting[name] = self._checked(name, output)
                 for index, envelope in enumerate(output.envelopes):
@@ -147,6 +154,13 @@ class _Tracer:
             elif output.has_limits:
                 raise ModelError(f"{name} only reports (safe=None), so its limits would not apply. Remove either.")
         return acting
+
+    def _range_of(self, value: Expr) -> tuple[float, float]:
+        """Whatever valid parameters are given at run time. Of an expression, nothing is known."""
+        for member in self.parameters.values():
+            if ca.is_equal(member.symbol, value):
+                return member.declaration.min, member.declaration.max
+        return (float(value), float(value)) if value.is_constant() else (-math.inf, math.inf)
 
     def _adopt(self, path: str, declaration: Parameter, value: Expr) -> Expr:
         """The symbol of a parameter with that value. One of the block's own serves, and keeps its field in C."""
@@ -159,6 +173,7 @@ class _Tracer:
 
     def _enlist(self, where: str, envelope: Envelope) -> None:
         for path, node in walk(envelope, where):
+            self.observer.add(path, node)
             for name, (declaration, symbol) in declarations(node).items():
                 if isinstance(declaration, Parameter):
                     setattr(node, name, parameter_value(node, path, name))
@@ -197,14 +212,16 @@ class _Tracer:
         if self.declares_faults:
             setattr(self.top, FAULTS, self.stage.latched)
         known = {path: set(vars(block)) for path, block in self.blocks.items()}
-        self.top.step()
+        with self.observer.watching():
+            self.top.step()
         required = [item for block in self.blocks.values() for item in required_by(block)]
         has_limits = any(output.has_limits for output in self.acting.values())
         has_ranges = any(member.declaration.is_bounded for member in self.inputs.values())
         is_guarded = self.declares_faults or required or has_limits or has_ranges
         sent = self._through_the_stage() if is_guarded else {}
         vars(self.top).update(sent)
-        self.top.after_limits()
+        with self.observer.watching():
+            self.top.after_limits()
         if sum(len(required_by(block)) for block in self.blocks.values()) > len(required):
             raise ModelError("after_limits() is too late for require(). Call it in step().")
         for name in (name for name, value in sent.items() if getattr(self.top, name) is not value):
@@ -212,6 +229,8 @@ class _Tracer:
         self.misspelt = tuple(text for path in self.blocks for text in _misspelt(path, self.blocks[path], known[path]))
         outputs = [sent[name] if name in sent else member.assigned(name) for name, member in self.outputs.items()]
         following = [member.assigned(path) for path, member in self.memories.items()]
+        for path, value in zip(self.memories, following, strict=True):  # those that the observer did not see assigned
+            self.observer.note(path.rpartition(".")[0] if value.is_leaf() else "", path, value)
         for path, kept in self.stage.memories.items() if is_guarded else ():
             self.memories[path] = _Member(kept.declaration, kept.symbol)
             following.append(kept.following)
@@ -219,7 +238,7 @@ class _Tracer:
 
     def _through_the_stage(self) -> dict[str, Expr]:
         """What is sent of each output that acts, and the faults."""
-        if FAULTS in self.outputs and self.outputs[FAULTS].declaration.unit != "bits":
+        if FAULTS in self.outputs and self.outputs[FAULTS].declaration.unit != BITS:
             raise ModelError(f"The output {FAULTS} is the generator's. Rename yours, or declare it as Faults().")
         if any(output.rates for output in self.acting.values()):
             timer = Input(unit="s", doc="time since the step before; 0 at the first")
@@ -235,7 +254,8 @@ class _Tracer:
         self.outputs[FAULTS] = _Member(Faults(meanings=meanings), None)
         for name, output in self.acting.items():
             unit = self.outputs[name].declaration.unit
-            sent[name] = self.stage.limited(name, unit, output, wanted[name], inputs.get(ELAPSED))
+            with self.observer.watching():  # for the envelopes
+                sent[name] = self.stage.limited(name, unit, output, wanted[name], inputs.get(ELAPSED))
         return sent
 
     def _assembled(self, following: list[Expr], outputs: list[Expr], channels: tuple[str, ...]) -> Traced:
@@ -276,6 +296,12 @@ class _Tracer:
             valid=valid,
             requirements=tuple(text for _, text in self.requirements),
             unlimited=tuple(name for name, output in self.acting.items() if not (output.lows and output.highs)),
+            whole={
+                name: min((self._range_of(high)[1] for high in output.highs), default=math.inf)
+                for name, output in self.acting.items()
+                if output.whole
+            },
+            outline=self.observer.outline(list(arguments.values())),
             declares_faults=self.declares_faults,
             misspelt=self.misspelt,
         )

@@ -12,7 +12,7 @@ extern "C" {
 #endif
 
 /* Changes with the equations and the layout of the parameters, but not with their values. */
-#define FES_MODEL_HASH "e7b6b964e013f986"
+#define FES_MODEL_HASH "c2b95b21fc2d31b1"
 
 typedef enum {
     FES_OK = 0,
@@ -251,7 +251,7 @@ typedef struct {
     fes_memory memory;
 } fes_state;
 
-/* The numbers of the ride that this was generated from. Copy them to change them. */
+/* The numbers that this was generated with. Copy them to change them. */
 extern const fes_params fes_default_params;
 
 /* NULL if the parameters are valid. Otherwise the name of one that is out of range, or a rule that they break. */

@@ -6,7 +6,7 @@ import pytest
 
 import fesgen
 from fesgen.codegen import processor
-from fesgen.codegen.listing import LIBM_BINARY, LIBM_UNARY
+from fesgen.codegen.operations import LIBM_BINARY, LIBM_UNARY
 from fesgen.compiler.stepping import arrange
 from fesgen.engine.clock import Clock
 from fesgen.engine.compiling import Simulator

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from support.equations import compiled
 
-from fesgen.codegen import listing
 from fesgen.codegen.cache import shared_library
-from fesgen.codegen.emit import Scalar, body
+from fesgen.codegen.operations import LIBM_BINARY, LIBM_UNARY, indexed, operations
+from fesgen.codegen.printer import Printer
+from fesgen.codegen.rendering import render
+from fesgen.codegen.scalar import REAL
 from fesgen.compiler.stepping import arrange
 from fesgen.engine.clock import Clock
 from fesgen.engine.compiling import Simulator
@@ -18,8 +20,8 @@ from fesgen.engine.session import Numbers, Session
 from fesgen.errors import ModelError
 from fesgen.modeling import Eq, Input
 
-UNARY = {name: getattr(ca, name) for name in [*listing.LIBM_UNARY.split(), "sign", "logic_not"]}
-BINARY = {name: getattr(ca, name) for name in [*listing.LIBM_BINARY.split()[1:], "power", "fmin", "fmax"]}
+UNARY = {name: getattr(ca, name) for name in [*LIBM_UNARY.split(), "sign", "logic_not"]}
+BINARY = {name: getattr(ca, name) for name in [*LIBM_BINARY.split()[1:], "power", "fmin", "fmax"]}
 BINARY |= {
     name: getattr(ca, name)
     for name in ("lt", "le", "eq", "ne", "logic_and", "logic_or", "plus", "minus", "times", "rdivide")
@@ -50,10 +52,12 @@ def function():
 
 
 def in_a_controller(function, precision):
-    dialect = Scalar(precision)
-    real = dialect.type
-    head = f"#include <math.h>\nvoid all(const {real} *x, const {real} *y, {real} *out)"
-    text = f"{head} {{\n{body(function, dialect)}\n}}\n"
+    real, body = (
+        REAL[precision],
+        Printer(function, [["x[0]"], ["y[0]"]], [indexed("out", len(OPERATIONS))], precision).body(),
+    )
+    head = f"void all(const {real} *x, const {real} *y, {real} *out)"
+    text = f"#include <math.h>\n{render('controller/operations.h', real=real)}{head} {{\n{body}\n}}\n"
     call, rows = ctypes.CDLL(str(shared_library({"all.c": text}))).all, np.zeros((len(X), len(OPERATIONS)), precision)
     for pair, row in zip(np.column_stack([X, Y]).astype(precision), rows, strict=True):
         call(*(ctypes.c_void_p(array.ctypes.data) for array in (pair, pair[1:], row)))
@@ -100,11 +104,4 @@ def test_the_c_agrees_with_casadi_but_where_the_docs_say_otherwise(function, whe
 def test_an_operation_without_c_is_refused():
     x = ca.SX.sym("x")
     with pytest.raises(ModelError, match="erfinv"):
-        body(ca.Function("f", [x], [ca.erfinv(x)]), Scalar("double"))
-
-
-def test_c_that_would_leave_out_a_result_is_refused(function, monkeypatch):
-    lines = listing._casadi_lines(function)
-    monkeypatch.setattr(listing, "_casadi_lines", lambda _: lines[:-1])
-    with pytest.raises(ModelError, match=f"{len(OPERATIONS) - 1} of its {len(OPERATIONS)} results"):
-        body(function, Scalar("double"))
+        operations(ca.Function("f", [x], [ca.erfinv(x)]))

@@ -2,6 +2,7 @@
 
 import subprocess
 
+import fesgen
 from support.tools import require
 
 STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror"]
@@ -25,3 +26,20 @@ def compile_program(text, folder, *builds, compiler="gcc", flags=(*STRICT, "-O1"
 
 def numbers_from(text, folder, *builds, **options):
     return [float(word) for word in call(compile_program(text, folder, *builds, **options)).split()]
+
+
+def stepped(block, statements, tmp_path):
+    """What the statements print. In them, STEP() takes a step."""
+    fesgen.build(block, tmp_path / "c", target="source")
+    program = f"""#include <stdio.h>
+#include "fes.h"
+#define STEP() fes_step(&state, &fes_default_params, &in, &out)
+#define SHOW(x) printf("%.17g\\n", (double)(x))
+int main(void) {{
+    fes_state state; fes_input in = {{0}}; fes_output out;
+    fes_init(&state, &fes_default_params);
+    {statements}
+    return 0;
+}}
+"""
+    return numbers_from(program, tmp_path, tmp_path / "c")

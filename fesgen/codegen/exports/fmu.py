@@ -13,8 +13,9 @@ import numpy as np
 from fesgen.codegen import interface
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.controller import ControllerCode
-from fesgen.codegen.emit import Scalar, body
 from fesgen.codegen.exports.fmi_description import FmiVariable, model_description
+from fesgen.codegen.operations import indexed
+from fesgen.codegen.printer import Printer
 from fesgen.codegen.rendering import render
 from fesgen.codegen.simulator import simulator_sources
 from fesgen.compiler.fingerprint import digest
@@ -39,7 +40,7 @@ class Label:
 
 
 def controller_fmu(code: ControllerCode, sources: Mapping[str, str], parameters: np.ndarray, label: Label) -> bytes:
-    block, real = code.block, code.dialect.type
+    block, real = code.block, code.real
     fields = {field.name: field for field in interface.input_fields(block, real)}
     variables = [
         FmiVariable(name, "parameter", "tunable", item, value, f"params.{name}")
@@ -87,7 +88,7 @@ def plant_fmu(
     symbols = ca.SX.sym("p", len(p))
     start = ca.SX(np.concatenate(model.initial(p, u))) if inner.start.conditions else inner.start.guess(symbols)
     results = [ca.densify(start), ca.densify(inner.longest_delays(symbols))]
-    beginning = ca.Function("beginning", [symbols], results, ["p"], ["z", "longest"])
+    places = [indexed("p", len(p))], [indexed("z", results[0].numel()), indexed("longest", results[1].numel())]
     context = {
         "core": "plant",
         "n": name,
@@ -95,7 +96,7 @@ def plant_fmu(
         "step": step,
         "parameters": p.tolist(),
         "delays": inner.delays,
-        "beginning": body(beginning, Scalar("double")) if beginning.nnz_out() else "",
+        "beginning": Printer(ca.Function("beginning", [symbols], results), *places, "double").body(),
     }
     return _packed(label, variables, simulator_sources(loop, name), context)
 

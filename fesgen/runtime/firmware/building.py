@@ -194,7 +194,7 @@ def _manifest(system: System, code: ControllerCode, files: dict[str, bytes], fac
         "name": code.name,
         "ride": system.title,
         "model_hash": code.hash,
-        "precision": code.dialect.precision,
+        "precision": code.precision,
         "period_s": system.clock.period or None,
         **facts,
         "parameters": dict(zip(code.block.parameters, system.controller_parameters.tolist(), strict=True)),
