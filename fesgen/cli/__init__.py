@@ -13,12 +13,14 @@ def main() -> None:
     usual = signal.getsignal(signal.SIGINT)
     if usual is signal.default_int_handler:
         signal.signal(signal.SIGINT, _end_at_once)
-    from fesgen.cli.haste import without_collections
+    # Imports make many objects and no garbage. Looking for it would take a tenth of `fesgen simulate`.
+    gc.disable()
+    from fesgen.cli.commands import COMMANDS
+    from fesgen.cli.dispatch import dispatch
 
-    with without_collections():
-        from fesgen.cli.commands import COMMANDS
-        from fesgen.cli.dispatch import dispatch
-
+    if sys.argv[1:2] != ["simulate"]:  # which goes on importing until it ends
+        gc.freeze()
+        gc.enable()
     try:
         signal.signal(signal.SIGINT, usual)
         code = dispatch(COMMANDS, sys.argv[1:])

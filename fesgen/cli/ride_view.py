@@ -57,9 +57,11 @@ def screen_text(remote: Remote, ceilings: dict[str, float], device: str, keys: b
         f"target {row['target_cadence_rpm']:g} rpm   fault: {fault}"
     ]
     more = [form.format(row[name]) for name, form in SHOWN.items() if name in row]
-    more += ["learning the passive torque"] * (row.get("passive_learned", 1) < 1)
+    if row.get("passive_learned", 1) < 1:
+        more.append("learning the passive torque")
     more += [word for name, word in (("tired", "TIRED"), ("yielding", "GIVING WAY")) if row.get(name)]
-    lines += ["   ".join(more)] * bool(more)
+    if more:
+        lines.append("   ".join(more))
     for name, ceiling in ceilings.items():
         value, unit = (
             (row[f"{name}_current_ma"], "mA") if f"{name}_current_ma" in row else (row[f"{name}_pulse_width_us"], "µs")

@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 import fesgen
-from fesgen.cli.haste import without_collections
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
 from fesgen.cli.painter import painter
 from fesgen.cli.progress import progress_bar
@@ -17,7 +16,6 @@ LOG, FIGURE, SUMMARY, REPORT = "ride.csv", "ride.png", "summary.json", "report.h
 LEARNED = "learned.toml"
 
 
-@without_collections()
 def simulate(
     ride: RideArgument = DEFAULT_RIDE,
     output: FolderOption = Path("out"),
@@ -27,7 +25,8 @@ def simulate(
     """Simulate a ride; write its log, figure and summary."""
     loaded = load_ride(ride, settings)
     folder = OutputFolder(output, "simulate")
-    folder.check([LOG, FIGURE, SUMMARY] + [REPORT] * report + [LEARNED] * loaded["controller.learning.enabled"])
+    optional = {REPORT: report, LEARNED: loaded["controller.learning.enabled"]}
+    folder.check([LOG, FIGURE, SUMMARY, *(name for name, is_wanted in optional.items() if is_wanted)])
     with painter() as paint:
         with progress_bar("Simulating") as advance:
             result = fesgen.simulate(loaded, progress=advance)

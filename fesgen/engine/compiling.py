@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from fesgen.codegen.cache import remembered
 from fesgen.compiler.flat import Flat
-from fesgen.compiler.model import Model, internals
+from fesgen.compiler.model import Model
 from fesgen.compiler.stepping import Loop
 from fesgen.engine.session import PREFIX, Engine
-from fesgen.errors import ModelError
 
 
 def compiled(flat: Flat, fingerprint: str) -> Model:
@@ -34,10 +31,3 @@ class Simulator:
 
     def engine(self, vectorised: bool = False) -> Engine:
         return Engine(self.loop, self.sources, vectorised)
-
-
-def longest_delay(model: Model, parameters: np.ndarray) -> float:
-    seconds = internals(model).longest_delays(parameters).full()
-    if not (seconds >= 0).all():
-        raise ModelError("A delay is negative or not a number. Check the duration given to delay().")
-    return float(seconds.max(initial=0))

@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from fesgen.compiler import fingerprint
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import arrange
 from fesgen.engine.clock import checked_clock
-from fesgen.engine.compiling import Simulator, compiled, longest_delay
+from fesgen.engine.compiling import Simulator, compiled
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.result import Result
 from fesgen.engine.session import Numbers, Session
@@ -48,9 +46,7 @@ def integrate(
     clock = checked_clock(duration, step, record_interval)
     if record is None:
         record = [*internals(model).recorded, *(name for name in model.states if name in model.variables)]
-    p, (u, trajectories) = model.parameter_vector(values), inputs_of(model, inputs or {}, clock)
-    start = np.concatenate(model.initial(p, u))
-    numbers = Numbers(p[:, None], start[:, None], u[:, None], longest_delay(model, p), None, trajectories)
+    numbers = Numbers.of(model, model.parameter_vector(values), *inputs_of(model, inputs or {}, clock))
     columns = [record] if isinstance(record, str) else list(dict.fromkeys(record))
     session = Session(Simulator.of(arrange(model, columns, approximate=bool(approximate))).engine(), numbers, clock)
     units = {name: model.variables[name].unit for name in columns}

@@ -12,7 +12,7 @@ import numpy as np
 
 from fesgen.codegen import processor
 from fesgen.codegen.cache import shared_library
-from fesgen.compiler.model import internals
+from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import HORIZONS, Loop
 from fesgen.engine.clock import Clock
 from fesgen.engine.memory import room_for_samples
@@ -110,6 +110,14 @@ class Numbers:
     longest_delay: float
     table: np.ndarray | None = None
     trajectories: Mapping[int, Trajectory] = field(default_factory=dict)  # by the index of the input
+
+    @classmethod
+    def of(cls, model: Model, p: np.ndarray, u: np.ndarray, trajectories: Mapping[int, Trajectory]) -> "Numbers":
+        """For one lane, from the model's own start at these parameters and inputs."""
+        start, delays = np.concatenate(model.initial(p, u)), internals(model).longest_delays(p).full()
+        if not (delays >= 0).all():
+            raise ModelError("A delay is negative or not a number. Check the duration given to delay().")
+        return cls(p[:, None], start[:, None], u[:, None], float(delays.max(initial=0)), None, trajectories)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -11,7 +11,7 @@ import numpy as np
 from fesgen.compiler.model import Model
 from fesgen.compiler.wires import loose_ends
 from fesgen.engine.clock import Clock
-from fesgen.engine.compiling import Simulator, longest_delay
+from fesgen.engine.compiling import Simulator
 from fesgen.engine.equations import CONTROLLER, Equations
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.session import Numbers
@@ -96,10 +96,8 @@ class System:
         return table
 
     def numbers(self, model: Model) -> Numbers:
-        p, (u, trajectories) = self.parameters, inputs_of(model, self.inputs, self.clock)
-        start = np.concatenate(model.initial(p, u))
-        table = None if self.table is None else self.table[..., None]
-        return Numbers(p[:, None], start[:, None], u[:, None], longest_delay(model, p), table, trajectories)
+        numbers = Numbers.of(model, self.parameters, *inputs_of(model, self.inputs, self.clock))
+        return numbers if self.table is None else replace(numbers, table=self.table[..., None])
 
     def check_numbers(self) -> None:
         """Raises for numbers that cannot run, and compiles nothing."""

@@ -113,7 +113,7 @@ def _scene(
         failed = f"{lit}; failed at {result.failure.time_s:.4g} s"
         grid[1, -1].set_title(failed, loc="right", fontsize="small", color=style.FAILURE)
     hatched = Patch(facecolor="white", edgecolor=style.FAINT, hatch="////", label="negative")
-    style.legend_below(figure, style.group_patches() + [hatched] * negative, columns=5)
+    style.legend_below(figure, style.group_patches() + ([hatched] if negative else []), columns=5)
     with style.any_script():
         figure.draw_without_rendering()
     figure.set_layout_engine("none")  # or the panels would shift from frame to frame

@@ -44,4 +44,5 @@ def _draw(panel: Panel, top: Axes, bottom: Axes) -> None:
     line: dict[str, Any] = {"color": style.MEASURED, "markersize": 6, "linewidth": 0.8, "zorder": 3}
     top.plot(x[order], panel.fitted[order], "_" if trials else "-", label="fitted", **line)
     top.set(title=panel.title, ylabel=panel.y_label)
-    bottom.set(xlabel=panel.x_label + ", groups drawn side by side" * trials, ylabel="Measured − fitted")
+    x_label = f"{panel.x_label}, groups drawn side by side" if trials else panel.x_label
+    bottom.set(xlabel=x_label, ylabel="Measured − fitted")

@@ -64,7 +64,7 @@ def _fix_margins(figure: Figure, rows: int) -> None:
 def _labels(result: Any, sides: list[str]) -> list[str]:
     error = "reference − encoder" if "stored_error_deg" in result.columns else "target − crank"
     labels = ["Cadence (rpm)", f"Position error (°)\n{error}", *(f"Stimulation\n{side} leg" for side in sides)]
-    return [*labels, *panels_of(result)] + ["Fitness\n1 is rested"] * bool(_tiring(result))
+    return [*labels, *panels_of(result)] + (["Fitness\n1 is rested"] if _tiring(result) else [])
 
 
 def _tiring(result: Any) -> list[str]:

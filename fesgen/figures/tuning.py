@@ -14,7 +14,8 @@ def tuning_figure(title: str, name: str, errors: Mapping[str, np.ndarray]) -> Fi
     axes = figure.subplots()
     for (label, own), colour in zip(errors.items(), (style.FAINT, style.GROUP_COLOURS["quadriceps"]), strict=True):
         finished = np.sort(own[np.isfinite(own)])
-        label += f" ({len(own) - len(finished)} failed)" * (len(finished) < len(own))
+        if failed := len(own) - len(finished):
+            label += f" ({failed} failed)"
         axes.step(finished, 100 * np.arange(1, len(finished) + 1) / len(own), where="post", color=colour, label=label)
     axes.set(xlabel=name, ylabel="Simulated riders with at most this error (%)", ylim=(0, 102))
     axes.set_xlim(left=0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fesgen.errors import FesgenError
 from fesgen.logs.matrices import Matrices
-from fesgen.logs.table import MOST_BYTES, Table
+from fesgen.logs.table import MOST_BYTES, Table, require_unpacked
 from fesgen.logs.variables import variable_tables
 
 
@@ -21,11 +21,9 @@ def is_numpy(data: bytes) -> bool:
 
 def numpy_tables(path: Path, data: bytes, matrices: Matrices) -> list[Table]:
     try:
-        if (
-            data.startswith(b"PK")
-            and sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES
-        ):
-            raise FesgenError(f"{path} unpacks to more than the limit of {MOST_BYTES / 1e6:g} MB. Save less of it.")
+        if data.startswith(b"PK"):
+            size = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            require_unpacked(path, size, MOST_BYTES)
         loaded = np.load(io.BytesIO(data), allow_pickle=False)
         arrays = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
     except FesgenError:

@@ -43,7 +43,7 @@ class Column:
         """Its role as --column spells it."""
         if isinstance(self.role, str):
             return self.role
-        return f"{self.role.side or 'SIDE'}_{self.role.group}" + "_current" * (self.quantity == "current")
+        return f"{self.role.side or 'SIDE'}_{self.role.group}" + ("_current" if self.quantity == "current" else "")
 
     @property
     def quantity(self) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from fesgen.errors import FesgenError
 from fesgen.logs.arrays import plain_array
 from fesgen.logs.matrices import Matrices
-from fesgen.logs.table import MOST_BYTES, Table, needs_extra
+from fesgen.logs.table import MOST_BYTES, Table, needs_extra, reporting_damage, require_unpacked
 from fesgen.logs.variables import variable_tables
 
 HEADER_BYTES, COMPRESSED, PIECE = 128, 15, 16_384
@@ -25,8 +25,8 @@ def matlab_tables(path: Path, data: bytes, matrices: Matrices) -> list[Table]:
     from scipy.io import loadmat
 
     with _reporting_damage(path):
-        if data.startswith(b"MATLAB") and _unpacks_past_limit(data):
-            raise _too_large(path)
+        if data.startswith(b"MATLAB"):
+            _require_small(path, data)
         variables = loadmat(io.BytesIO(data), simplify_cells=True)
     return variable_tables(
         path, {name: value for name, value in variables.items() if not name.startswith("__")}, matrices
@@ -40,25 +40,15 @@ def hdf5_tables(path: Path, matrices: Matrices) -> list[Table]:
     except ImportError:
         raise needs_extra(path, "a MATLAB v7.3 or other HDF5 file") from None
     with _reporting_damage(path), h5py.File(path) as file:
-        if _stored_bytes(path, file, h5py) > MOST_BYTES:
-            raise _too_large(path)
+        require_unpacked(path, _stored_bytes(path, file, h5py), MOST_BYTES)
         variables = read_mat(path, ignore_fields=["#subsystem#"]) if file.userblock_size else _contents(file, h5py)
     return variable_tables(path, variables, matrices)
 
 
 @contextmanager
 def _reporting_damage(path: Path) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except FesgenError:
-        raise
-    except Exception as error:  # the libraries report damage with many kinds of error
-        raise FesgenError(f"{path} is not a readable .mat file ({error}). {REMEDY}") from None
-
-
-def _too_large(path: Path) -> FesgenError:
-    return FesgenError(f"{path} unpacks to more than the limit of {MOST_BYTES / 1e6:g} MB. Save less of it.")
+    with reporting_damage(f"{path} is not a readable .mat file", REMEDY), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def _contents(part: Any, h5py: Any) -> Any:
@@ -79,7 +69,7 @@ def _stored_bytes(path: Path, file: Any, h5py: Any) -> int:
     return size
 
 
-def _unpacks_past_limit(data: bytes) -> bool:
+def _require_small(path: Path, data: bytes) -> None:
     tag = struct.Struct("<II" if data[126:128] == b"IM" else ">II")
     start, total = HEADER_BYTES, 0
     while start + tag.size <= len(data):
@@ -89,7 +79,5 @@ def _unpacks_past_limit(data: bytes) -> bool:
         for at in range(start, end, PIECE):
             piece = data[at : min(at + PIECE, end)]
             total += len(inflater.decompress(piece) if kind == COMPRESSED else piece)
-            if total > MOST_BYTES:
-                return True
+            require_unpacked(path, total, MOST_BYTES)
         start = end
-    return False

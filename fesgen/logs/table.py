@@ -1,6 +1,7 @@
 """The rows of a log before they mean anything, and how large a log may be."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,7 +60,7 @@ def quoted(cell: str) -> str:
 
 
 def listed(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(map(quoted, names[:most])) + f" and {len(names) - most} more" * (len(names) > most)
+    return ", ".join(map(quoted, names[:most])) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def require_rows(place: object, count: int) -> None:
@@ -69,3 +70,19 @@ def require_rows(place: object, count: int) -> None:
 
 def needs_extra(path: object, kind: str) -> FesgenError:
     return FesgenError(f'{path} is {kind}, which needs the extra `logs`. Install it with: pip install "fesgen[logs]"')
+
+
+def require_unpacked(path: object, size: int, most: int, remedy: str = "Save less of it.") -> None:
+    if size > most:
+        raise FesgenError(f"{path} unpacks to more than the limit of {most / 1e6:g} MB. {remedy}")
+
+
+@contextmanager
+def reporting_damage(what: str, remedy: str) -> Iterator[None]:
+    """The libraries behind each format report damage with many kinds of error."""
+    try:
+        yield
+    except FesgenError:
+        raise
+    except Exception as error:
+        raise FesgenError(f"{what} ({error}). {remedy}") from None

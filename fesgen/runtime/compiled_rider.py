@@ -11,7 +11,6 @@ from fesgen.anatomy import side_of
 from fesgen.compiler.graph import column, entries
 from fesgen.compiler.model import default_inputs, internals
 from fesgen.engine.clock import Clock
-from fesgen.engine.compiling import longest_delay
 from fesgen.engine.session import Numbers, Session, Trajectory
 from fesgen.errors import ModelError
 from fesgen.library.sensors.flaws import FLAWS
@@ -109,10 +108,8 @@ class CompiledRider:
         model, p = self._model, np.array([changes.get(name, value) for name, value in self.parameters.items()])
         for name in inputs.keys() - model.inputs:
             raise ModelError(f"The model has no input {name}, so it cannot follow a log.")
-        start, fed = np.concatenate(model.initial(p)), {model.inputs.index(name): own for name, own in inputs.items()}
-        numbers = Numbers(
-            p[:, None], start[:, None], default_inputs(model)[:, None], longest_delay(model, p), None, fed
-        )
+        fed = {model.inputs.index(name): own for name, own in inputs.items()}
+        numbers = Numbers.of(model, p, default_inputs(model), fed)
         names = [model.states[list(self.start).index(name)] if name in self.start else name for name in columns]
         return Session(self._equations.plant_simulator(names, self._approximate).engine(), numbers, clock)
 

@@ -24,19 +24,26 @@ def simulate(ride: Ride | Pair | str | Path, *, record: Sequence[str] = (), prog
     `record` names further variables of the model to record, such as "right.knee.angle". `progress` is called now and
     then with the share that is done. A ride that fails raises nothing, so check the result's `failure`.
     """
+    columns = [record] if isinstance(record, str) else record
     system = pair_system(ride, PARTS) if isinstance(ride, Pair) else RideSystem(as_ride(ride))
-    session = open_session(system, [record] if isinstance(record, str) else record)
-    result = result_of(system, session, progress)
-    if (
-        result.failure
-        and isinstance(system, RideSystem)
-        and has_long_default_step(system.lookup)
-        and blames_the_step(session)
-    ):
+    session = open_session(system, columns)
+    samples, loop = session.record(progress), session.engine.loop
+    summary, energy = summary_and_energy(loop.summary, session.report()[1][:, 0])
+    units = system.units(loop.model)
+    if not isinstance(system, RideSystem):
+        return Result(samples, summary, verdict_with_advice(session, samples), (), None, energy, units, system.title)
+
+    failure = verdict_with_advice(session, samples, "simulation.step")
+    if failure and has_long_default_step(system.lookup) and blames_the_step(session):
         again = simulate(finely_stepped(system.ride), record=record, progress=progress)
         note = f"The default step was too long for this ride, so it ran with {again.ride['simulation.step']:g} s."
         return replace(again, notes=(*again.notes, note))
-    return result
+    notes = notes_on(system)
+    if family_of(system.ride) != "other":
+        # The plant records each command as the channel's stimulation.
+        samples = {name: values for name, values in samples.items() if not name.endswith("_command")}
+        notes += (*free_energy_notes(system, session), *result_notes(system.ride, samples, summary, failure))
+    return Result(samples, summary, failure, notes, system.ride, energy, units, system.title)
 
 
 def open_session(system: System, record: Sequence[str] = ()) -> Session:
@@ -48,17 +55,3 @@ def open_session(system: System, record: Sequence[str] = ()) -> Session:
 
         Firmware(system).drive(session)
     return session
-
-
-def result_of(system: System, session: Session, progress: Progress | None = None) -> Result:
-    samples, loop = session.record(progress), session.engine.loop
-    summary, energy = summary_and_energy(loop.summary, session.report()[1][:, 0])
-    failure = verdict_with_advice(session, samples, "simulation.step" if isinstance(system, RideSystem) else "step")
-    ride, notes = None, []
-    if isinstance(system, RideSystem):
-        ride, notes = system.ride, list(notes_on(system))
-        if family_of(ride) != "other":
-            # The plant records each command as the channel's stimulation.
-            samples = {name: values for name, values in samples.items() if not name.endswith("_command")}
-            notes += [*free_energy_notes(system, session), *result_notes(ride, samples, summary, failure)]
-    return Result(samples, summary, failure, tuple(notes), ride, energy, system.units(loop.model), system.title)

@@ -69,7 +69,7 @@ class Batch:
         count, model = len(next(iter(columns.values()))), self.engine.loop.model
         blank = np.full((count, len(self.summary_keys)), np.nan)
         outcomes = Outcomes(blank, [""] * count, np.full(count, np.nan), [REFUSED] * count)  # until a rider has ridden
-        with self.system.lock:  # CasADi's symbols are not thread-safe
+        with self.system.lock:
             parameters, tables = self._numbers(columns, outcomes.reasons)
             start = self._start(parameters, outcomes.reasons)
             delays = internals(model).longest_delays(parameters).full().reshape(-1, count).max(axis=0, initial=0)
@@ -83,32 +83,33 @@ class Batch:
 
         def ride(riders: list[int], clock: Clock) -> list[int]:
             """Gives those for whom the step was too long."""
-            hurried = []
+            too_coarse = []
             for first in range(0, len(riders), lanes):
                 group = riders[first : first + lanes]
                 filled = group + group[-1:] * (lanes - len(group))
                 table = None if tables[group[0]] is None else np.stack([tables[rider] for rider in filled], axis=-1)
                 numbers = Numbers(parameters[:, filled], start[:, filled], inputs, delays[group].max(), table)
-                hurried += self._ride(Session(self.engine, numbers, clock), group, outcomes, progress)
-            return hurried
+                too_coarse += self._ride(Session(self.engine, numbers, clock), group, outcomes, progress)
+            return too_coarse
 
+        may_shorten = np.broadcast_to(has_long_default_step(lookup), count)
         for clock, riders in clocks.items():
-            if hurried := ride(riders, Clock(*clock)):
-                may_shorten = np.broadcast_to(has_long_default_step(lookup), count)
-                ride([rider for rider in hurried if may_shorten[rider]], replace(Clock(*clock), step=SHORT_STEP))
+            again = [rider for rider in ride(riders, Clock(*clock)) if may_shorten[rider]]
+            ride(again, replace(Clock(*clock), step=SHORT_STEP))
         return outcomes
 
     def _ride(self, session: Session, group: list[int], outcomes: Outcomes, progress: Progress | None) -> list[int]:
         session.finish(progress=progress)
-        summary, hurried = session.report()[1][list(self._summary_rows.values())], []
+        summary, too_coarse = session.report()[1][list(self._summary_rows.values())], []
         for lane, rider in enumerate(group):
             with self.system.lock:
                 failure = verdict(session, lane)
-                hurried += [rider] if failure and blames_the_step(session, lane) else []
+                if failure and blames_the_step(session, lane):
+                    too_coarse.append(rider)
             outcomes.reasons[rider], outcomes.codes[rider] = (failure.reason, failure.code) if failure else ("", "")
             outcomes.failure_times[rider] = failure.time_s if failure else np.nan
             outcomes.summary[rider] = np.nan if failure else summary[:, lane]
-        return hurried
+        return too_coarse
 
     def _numbers(self, columns: Columns, reasons: list[str]) -> tuple[np.ndarray, list[Any]]:
         """Parameters, with a column per rider, and each rider's table."""

@@ -46,8 +46,10 @@ def plan(vary: Mapping[str, Any], table: Mapping[str, Any], samples: int | None,
         raise RideError("A distribution needs the number of riders to draw. Give samples, a whole number from 1.")
     if samples is not None and not random:
         raise RideError("samples is given, but no key has a distribution. Remove it, or give one.")
-    factors = [{name: values} for name, values in vary.items() if name not in random] + [table] * bool(table)
-    sizes = [_length(factor) for factor in factors] + [int(samples or 0)] * bool(random)
+    factors = [{name: values} for name, values in vary.items() if name not in random]
+    if table:
+        factors.append(dict(table))
+    sizes = [_length(factor) for factor in factors] + ([int(samples)] if samples else [])
     require_size(math.prod(sizes))
     if random:
         factors.append({name: _drawn(name, source, sizes[-1], seed) for name, source in random.items()})

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 
 USUAL_FIGURE = "cadence_error_rms_rpm"
 MOST_STEPS = 10**12  # of all runs together
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run such a cell
 SWITCHED = ("rider.", "encoder.", "torque_sensor.", "cycle.motor.", "stimulation.")
 
 
@@ -130,8 +132,8 @@ class SweepInterrupted(KeyboardInterrupt):
 
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
-        return "'" * value.startswith(("=", "+", "-", "@", "\t", "\r")) + value  # or a spreadsheet would run it
-    return "" if value != value else value
+        return f"'{value}" if value.startswith(FORMULA_STARTS) else value
+    return "" if math.isnan(value) else value
 
 
 def sweep(
