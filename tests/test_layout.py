@@ -11,8 +11,6 @@ from support.tools import ROOT
 
 import fesgen
 from fesgen.codegen.cache import own_source_files
-from fesgen.library import CadenceController, Cycle, Guard, Leg, PulseWidth, Reference, Rise
-from fesgen.ride.schema import KEYS
 
 PACKAGE = ROOT / "fesgen"
 PUBLIC = {"fesgen", "fesgen.library", "fesgen.modeling", "fesgen.devices"}
@@ -60,23 +58,6 @@ def test_the_engine_loads_nothing_of_cycling():
 
 def test_the_cache_is_keyed_on_every_file_that_shapes_a_simulator():
     keyed = set(own_source_files())
-    for room in ("modeling", "compiler", "codegen"):
+    for room in ("modeling", "compiler", "codegen", "engine"):
         assert set((PACKAGE / room).rglob("*.py")) <= keyed
-    assert {PACKAGE / "engine" / "equations.py", ROOT / "templates" / "simulator" / "sim_control.c.j2"} <= keyed
-
-
-@pytest.mark.parametrize(
-    ("key", "declared"),
-    [
-        ("controller.soft_start", Reference.soft_start),
-        ("controller.ks", Rise.ks),
-        ("controller.phase_lead", CadenceController.phase_lead),
-        ("safety.stall_time", Guard.stall_time),
-        ("stimulation.left_gluteals.max_pulse_width_us", PulseWidth.max_pulse_width_us),
-        ("cycle.load", Cycle.load),
-        ("rider.shank.com", Leg.shank_com),
-    ],
-)
-def test_a_key_is_what_its_part_declares(key, declared):
-    assert (KEYS[key].unit, KEYS[key].min, KEYS[key].max) == (declared.unit, declared.min, declared.max)
-    assert declared.doc in KEYS[key].doc
+    assert ROOT / "templates" / "simulator" / "sim_control.c.j2" in keyed

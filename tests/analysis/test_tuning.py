@@ -21,9 +21,11 @@ def test_poor_gains_have_their_error_halved():
 
 
 @pytest.mark.thorough
-def test_the_shipped_gains_are_not_worsened():
+def test_what_serves_the_drawn_riders_serves_the_rides_own_too():
     found = fesgen.tune(RIDE, generations=1)
-    assert found.after[P95] <= found.before[P95] and found.after["failed"] <= found.before["failed"]
+    # The tuning's own figures cannot get worse, since it then keeps the gains. So ride a rider that it did not draw.
+    before, after = (fesgen.simulate(ride).summary["cadence_error_rms_rpm"] for ride in (RIDE, found.ride))
+    assert found.changes and after < before
 
 
 @pytest.mark.thorough

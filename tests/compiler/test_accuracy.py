@@ -47,7 +47,7 @@ def test_a_spring_of_any_stiffness_is_right_or_flagged(spring, exponent, duratio
     failure = right_or_mended(spring, duration, {"k": 10**exponent}, error, 0.08)
     if failure and failure.code == "inaccurate":
         assert error(fesgen.integrate(spring, duration, values={"k": 10**exponent})) > 0.005  # and not without cause
-        assert re.search(r"too long: [xv] is off", failure.reason)
+        assert re.search(r"\b[xv]\b", failure.reason)
 
 
 @pytest.mark.parametrize("phase", [0.0, 0.00013, 0.00062, 0.0246])

@@ -63,7 +63,7 @@ def test_a_rod_too_short_to_go_round_stops_the_run_where_it_jams(slider_crank):
         values={"rod.along": 0.08, "piston.mass": 0},
         record=["main.angle", "main.speed", "guide.travel"],
     )
-    assert "Newton's method found no value for" in run.failure.reason
+    assert run.failure.code == "no_convergence"
     assert run.failure.time_s == pytest.approx(np.arcsin(0.8) / 10, abs=1.5e-3)
 
 

@@ -60,7 +60,7 @@ def test_states_that_become_singular_are_named_with_better_ones(height):
 
     run = fesgen.integrate(fesgen.compile_model(Pendulums(1, start)), 2, record=["bob_0.y"])
     assert run.failure.code == "singular_states" and abs(run["bob_0.y"][-1]) == pytest.approx(1, abs=0.001)
-    assert "told from bob_0.y" in run.failure.reason and "PreferStates(pin_0.angle)" in run.failure.reason
+    assert "bob_0.y" in run.failure.reason and "PreferStates(pin_0.angle)" in run.failure.reason
 
 
 def test_a_cartesian_pendulum_does_not_bounce_off_the_horizontal():

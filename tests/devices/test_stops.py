@@ -52,18 +52,18 @@ def test_the_command_stops_the_pulses(cause, code, words, most_updates, tmp_path
 
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize(
-    ("cause", "words", "most_updates"),
+    ("cause", "code", "culprit", "most_updates"),
     [
-        ("exception", "ZeroDivisionError", 1),
-        ("stale sensor", "the sensor is stale", 2),  # one on its way, and one for the last reading
-        ("electrode", "electrode error", 1),
-        ("controller fault", "bad_input", 1),
+        ("exception", None, "ZeroDivisionError", 1),
+        ("stale sensor", "device", "sensor", 2),  # one on its way, and one for the last reading
+        ("electrode", "device", "electrode", 1),
+        ("controller fault", "bad_input", "bad_input", 1),
     ],
 )
-def test_a_fault_stops_the_pulses(device, cause, words, most_updates, tmp_path):
+def test_a_fault_stops_the_pulses(device, cause, code, culprit, most_updates, tmp_path):
     trial = Trial(device, cause, tmp_path)
     assert_stopped(trial, most_updates)
-    assert words in trial.said
+    assert (trial.failure and trial.failure.code) == code and culprit in trial.said
 
 
 def test_the_emergency_switch_ends_the_ride(tmp_path):
@@ -88,11 +88,12 @@ def test_a_suspended_ride_does_not_resume(tmp_path):
 
 
 @pytest.mark.parametrize("device", DEVICES)
-@pytest.mark.parametrize(("cause", "words"), [("lost port", "did not confirm the stop"), ("hung loop", "At ")])
-def test_nothing_feeds_the_watchdog(device, cause, words, tmp_path):
+@pytest.mark.parametrize(("cause", "codes"), [("lost port", ["device"]), ("hung loop", ["deadline", "device"])])
+def test_nothing_feeds_the_watchdog(device, cause, codes, tmp_path):
     trial = Trial(device, cause, tmp_path)
     assert_left_to_the_watchdog(trial)
-    assert words in trial.said
+    assert trial.failure.code in codes
+    assert cause != "lost port" or "did not confirm the stop" in trial.said
 
 
 class Scripted(Stimulator):
@@ -152,7 +153,7 @@ def test_a_second_interruption_does_not_cut_the_stop_short(tmp_path):
 
 def test_a_failed_stop_and_the_cause_are_both_reported(tmp_path):
     result = Scripted(send=lambda: fail(DeviceError("Too hot.")), stop=lambda: fail(OSError("jammed"))).ride(tmp_path)
-    assert result.failure.reason == "too hot"
+    assert (result.failure.code, result.failure.reason) == ("device", "too hot")
     assert "jammed" in result.notes[-1]
     assert "Switch it off" in result.notes[-1]
 

@@ -80,7 +80,7 @@ def test_halving_the_step_moves_no_figure_by_more_than_1_percent_or_its_floor():
 def test_an_exhausted_rider_is_reported_with_the_time():
     heavy = {"cycle.damping": 0.7, "rider.muscle.fatigue_time": 8, "rider.muscle.fatigue_floor": 0.05}
     result = fesgen.simulate(standard(heavy))
-    assert "exhausted" in result.failure.reason and f"{result.failure.time_s:.6g} s" in str(result.failure)
+    assert result.failure.code == "exhausted" and f"{result.failure.time_s:.6g} s" in str(result.failure)
     assert result["time_s"][-1] == pytest.approx(result.failure.time_s, abs=0.02)
     assert result["cadence_rpm"].max() > 48 and result["cadence_rpm"][-200:].mean() < 45
     ridden(heavy | {"rider.muscle.fatigue_scale": 0}, result.failure.time_s + 20)
@@ -90,7 +90,7 @@ def test_an_exhausted_rider_is_reported_with_the_time():
 def test_a_rested_rider_under_too_much_load_is_called_weak_and_not_exhausted(damping):
     result = fesgen.simulate(standard({"cycle.damping": damping, "rider.muscle.fatigue_scale": 0}, 60))
     assert result["cadence_rpm"].max() < 45
-    assert "too weak" in str(result.failure)
+    assert result.failure.code == "too_weak"
 
 
 @pytest.mark.parametrize("allocation", ["optimal", "tangent", "windows"])
@@ -103,7 +103,7 @@ def test_it_starts_from_rest_at_any_crank_angle(allocation):
 
 def test_a_rider_who_cannot_start_is_told_so():
     failure = fesgen.simulate(standard({"cycle.load": 40}, 60)).failure
-    assert "cannot start" in failure.reason or "stall" in failure.reason
+    assert failure.code == "cannot_start"
     assert failure.time_s < 15
 
 

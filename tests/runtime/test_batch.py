@@ -54,7 +54,8 @@ def test_refused_and_failed_riders_have_reasons_and_leave_the_others_alone():
     outcomes, failure = run(columns), alone(columns, 2).failure
     assert outcomes.summary[0] == pytest.approx(list(alone(columns, 0).summary.values()), rel=1e-6)
     assert np.isnan(outcomes.summary[1:]).all()
-    assert outcomes.reasons[0] == "" and "reach" in outcomes.reasons[1] and "damping" in outcomes.reasons[3]
+    assert outcomes.codes[:4] == ["", "refused", failure.code, "refused"]
+    assert "reach" in outcomes.reasons[1] and "damping" in outcomes.reasons[3]
     assert outcomes.reasons[2] == failure.reason
     assert outcomes.failure_times == pytest.approx([np.nan, np.nan, failure.time_s, np.nan], nan_ok=True)
 

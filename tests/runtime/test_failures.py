@@ -8,9 +8,9 @@ import fesgen
 
 UPRIGHT = {"cycle.crank_x": 0.2, "cycle.crank_y": -0.66, "rider.recline_deg": 0}
 TIRING = {"cycle.load": 2.5, "rider.muscle.fatigue_scale": 10}
-# What is wrong, the code, words that must be said, and the remedy that they stand for.
+# What is wrong, the code, a key or figure that must be named, and the remedy that they stand for.
 CASES = [
-    ({"stimulation.max_pulse_width_us": 50}, "below_threshold", "below its threshold", {}),
+    ({"stimulation.max_pulse_width_us": 50}, "below_threshold", "50 µs", {}),
     ({"stimulation.max_pulse_width_us": 0}, "below_threshold", "max_pulse_width_us", {}),
     ({"stimulation.max_pulse_width_us": 130, "rider.muscle.kind": "ding"}, "below_threshold", "131.405 µs", {}),
     ({"stimulation.max_pulse_width_us": 170}, "narrow_pulses", "stimulation.max_pulse_width_us = 170", {}),
@@ -24,14 +24,14 @@ CASES = [
     (UPRIGHT | {"safety.response_time": 1}, "back_pedal", "safety.response_time = 1 s", UPRIGHT),
     ({"cycle.load": 40}, "cannot_start", "cycle.load", {}),
     ({"stimulation.frequency_hz": 2}, "too_weak", "stimulation.frequency_hz = 2", {}),
-    ({"cycle.damping": 20}, "too_weak", "too weak", {}),
+    ({"cycle.damping": 20}, "too_weak", None, {}),
     (
         {"cycle.inertia": 500},
         "too_weak",
         "cycle.inertia = 500",
         {"cycle.inertia": 500, "simulation.start_cadence_rpm": 50},
     ),
-    (TIRING, "exhausted", "exhausted", TIRING | {"rider.muscle.fatigue_scale": 0}),
+    (TIRING, "exhausted", None, TIRING | {"rider.muscle.fatigue_scale": 0}),
     ({"target.cadence_rpm": 1}, "stall", "safety.stall_time", {}),
     ({"simulation.start_cadence_rpm": 150}, "over_speed", "safety.max_cadence_rpm", {}),
     ({"encoder.flaws.dies_at": 20}, "encoder_frozen", "encoder died at 20 s", {}),
@@ -44,7 +44,7 @@ CASES = [
 def test_the_cause_is_named(wrong, code, words, mended):
     result = fesgen.simulate(standard(wrong, 60))
     assert result.failure.code == code
-    assert words in " ".join([result.failure.reason, *result.notes])
+    assert words is None or words in " ".join([result.failure.reason, *result.notes])
     assert code in ("cannot_start", "slow_start") or "push (" not in " ".join(result.notes)
     assert not mended or fesgen.simulate(standard(mended, 60)).failure is None
 

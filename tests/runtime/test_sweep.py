@@ -72,7 +72,8 @@ def test_a_processor_with_other_features_loads_another_library(monkeypatch):
 
 def test_failed_riders_are_marked_and_their_neighbours_undisturbed():
     mixed, good = (fesgen.sweep(PAPER, {"controller.ks": gains}) for gains in ([1, 3000, 2, -7, 3], [1, 2, 3]))
-    assert "diverged" in mixed["failure"][1] and "controller.ks is -7" in mixed["failure"][3]
+    assert mixed["failure_code"].tolist() == ["", "diverged", "", "refused", ""]
+    assert "controller.ks is -7" in mixed["failure"][3]
     assert np.isnan(mixed["mean_power_w"][1::2]).all() and mixed["failure_time_s"][1] > 0
     for column in good.columns[1:]:
         np.testing.assert_array_equal(mixed[column][::2], good[column])
@@ -125,9 +126,9 @@ def test_a_bad_plan_is_refused_before_compiling(vary, phrase, monkeypatch):
 
 def test_a_rider_who_needs_other_equations_is_not_given_the_rides():
     runs = fesgen.sweep(PAPER, {"rider.strength.gluteus": [0, 10]})
-    assert "other muscle groups" in runs["failure"][0] and runs["failure"][1] == ""
+    assert runs["failure_code"].tolist() == ["refused", ""] and "allocation" in runs["failure"][0]
     runs = fesgen.sweep(PAPER.with_values({"rider.strength.gluteus": 0}), {"rider.strength.gluteus": [0, 10]})
-    assert runs["failure"][0] == "" and "other muscle groups" in runs["failure"][1]
+    assert runs["failure_code"].tolist() == ["", "refused"]
     assert_matches_single_runs(PAPER, {"rider.strength.vasti": [0, 30]})  # the rectus femoris keeps the group
 
 

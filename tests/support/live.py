@@ -103,6 +103,7 @@ class Trial:
 
     def __init__(self, device, cause, folder, values=PATIENT):
         self.device, self.folder, self.remote = device, folder / device, TrappedRemote()
+        self.failure = None  # of a ride in this process
         self.struck, self.code, self.said, self._cause = None, None, "", cause
         self._ticked = threading.Event()
         with ExitStack() as stack:
@@ -130,6 +131,7 @@ class Trial:
     def _run_here(self, wired):
         try:
             result = fesgen.ride_live(wired, self.folder, device=self.device, arm=True, remote=self.remote)
+            self.failure = result.failure
             self.said = "\n".join([str(result.failure), *result.notes])
         except ZeroDivisionError as error:
             self.said = repr(error)
