@@ -3,28 +3,31 @@
 from collections.abc import Iterator
 from functools import cache
 
-from fesgen.advice.rig_notes import power_start_notes, setup_notes
+from fesgen.advice.rig_notes import power_start_notes
 from fesgen.advice.whole_turn_notes import dynamic_notes
-from fesgen.anatomy import GROUPS, group_of, muscles_of, side_of
-from fesgen.library.allocation.leg_model import Belief
-from fesgen.library.allocation.patterns import pedal_forces, typed_window
+from fesgen.anatomy import group_of, muscles_of
+from fesgen.library import Modulation, Stimulated
 from fesgen.library.control.reference import LISTENING
 from fesgen.library.rider.strength_duration import equivalent_current
 from fesgen.library.settings import channels, knows_current
+from fesgen.model_files import users_code
 from fesgen.ride.reading import load
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.rules import SCHEDULES
-from fesgen.ride.schema import KEYS, Lookup
+from fesgen.ride.schema import KEYS, Lookup, variants_in
 
 SMALL_HEIGHT, SMALL_MASS = 1.45, 45.0  # m and kg, below which an adult's strengths are doubtful (assumptions)
 
 
 def key_notes(values: Lookup) -> Iterator[str]:
-    if values.defaults != "other":
+    if values.family.has_cycle:
         yield from _small_rider(values)
-    if values.defaults == "standard":
-        for notes in (_low_ceilings, _backward_windows, _unreachable_targets, setup_notes, dynamic_notes):
+    if values.family.has_pulses:
+        for notes in (_low_ceilings, _late_changes, dynamic_notes):
             yield from notes(values)
+        for variant in variants_in(values):
+            with users_code():
+                yield from variant.ride_notes(values)
 
 
 def _small_rider(values: Lookup) -> Iterator[str]:
@@ -56,17 +59,13 @@ def _strengths(values: Lookup | Ride, channel: str) -> list[float]:
     return [scale * values[f"rider.{channel}.{muscle}"] for muscle in muscles_of(group_of(channel))]
 
 
-def threshold_us(values: Lookup | Ride, channel: str) -> float:
-    is_ding = values[f"rider.{channel}.kind"] == "ding"
-    return values["rider.ding.pd0_us" if is_ding else f"rider.{channel}.threshold_us"]
-
-
 def _low_ceilings(values: Lookup) -> Iterator[str]:
     """A ceiling of 0 is plainly meant to switch a channel off."""
     low: dict[tuple[float, float], list[str]] = {}
     for channel in channels(values):
-        ceiling, threshold = values[f"stimulation.{channel}.max_pulse_width_us"], threshold_us(values, channel)
-        if values["stimulation.modulation"] == "current" or knows_current(values, "rider", channel):
+        ceiling = values[f"stimulation.{channel}.max_pulse_width_us"]
+        threshold = Stimulated.chosen(values, channel).threshold_in(values, channel)
+        if Modulation.chosen(values).varies_current or knows_current(values, "rider", channel):
             yield from _low_currents(values, channel, threshold)
         elif 0 < ceiling <= threshold:
             low.setdefault((ceiling, threshold), []).append(channel)
@@ -79,8 +78,7 @@ def _low_ceilings(values: Lookup) -> Iterator[str]:
 
 
 def _low_currents(values: Lookup, channel: str, threshold: float) -> Iterator[str]:
-    varies = values["stimulation.modulation"] == "current"
-    names = ("pulse_width_us", "max_current_ma") if varies else ("max_pulse_width_us", "current_ma")
+    names = Modulation.chosen(values).strongest
     width, current = (values[f"stimulation.{channel}.{name}"] for name in names)
     reference, chronaxie = (values[f"rider.{channel}.{name}"] for name in ("reference_current_ma", "chronaxie_us"))
     if width and current and current <= (needed := equivalent_current(threshold, reference, width, chronaxie)):
@@ -90,40 +88,17 @@ def _low_currents(values: Lookup, channel: str, threshold: float) -> Iterator[st
         )
 
 
-def _backward_windows(values: Lookup) -> Iterator[str]:
-    if values["controller.allocation"] != "windows":
-        return
-    backward = []
-    for channel in channels(values):
-        if (window := values[f"controller.{channel}.window_deg"]) is not None:
-            tangential, _ = pedal_forces(Belief.with_curves(values, side_of(channel)))
-            if typed_window(*window) @ tangential[:, GROUPS.index(group_of(channel))] < 0:
-                backward.append(channel)
-    if backward:
-        yield (
-            f"In the windows given for them, these channels push the crank backwards: {', '.join(backward)}. A window "
-            "runs forward from its first crank angle to its second, with 0 at the right pedal's top."
-        )
-
-
-def _unreachable_targets(values: Lookup) -> Iterator[str]:
-    duration, motor = values["simulation.duration"], values["cycle.motor.cadence_rpm"]
+def _late_changes(values: Lookup) -> Iterator[str]:
+    duration = values["simulation.duration"]
     for key in (key for key in SCHEDULES if key != "road.slope_changes"):
         if late := [time for time, _ in values[key] if time >= duration]:
             yield f"The change in {key} at {late[0]:g} s has no effect: simulation.duration is {duration:g} s."
-    targets = [values["target.cadence_rpm"], *(rpm for time, rpm in values["target.changes"] if time < duration)]
-    pushes = values["cycle.motor.kind"] == "assist" and values["cycle.motor.torque"] > 0
-    if pushes and (slower := [rpm for rpm in targets if 0 < rpm < motor]):
-        yield (
-            f"The motor pushes up to {motor:g} rpm, which is above the target of {slower[0]:g} rpm, so the muscles "
-            "will get little or no stimulation. Lower cycle.motor.cadence_rpm with the target."
-        )
 
 
 def ramp_notes(ride: Ride) -> list[str]:
     """For figures of tracking: whether they cover a time in which the cadence is not yet meant to be the target."""
     settle, duration = ride["simulation.settle"], ride["simulation.duration"]
-    if family_of(ride) != "standard":  # the paper's errors are against its ramp itself
+    if not family_of(ride).has_pulses:  # the paper's errors are against its ramp itself
         return []
     start = abs(ride["target.cadence_rpm"] - max(ride["simulation.start_cadence_rpm"], 0))
     ramp, notes = ride["controller.ramp_rpm_per_s"], []

@@ -7,6 +7,9 @@ import numpy as np
 
 from fesgen.advice.outputs import Outputs, unless_missing
 from fesgen.engine.session import Failure
+from fesgen.library import Stimulated
+from fesgen.library.control.laws import OpenLoop
+from fesgen.library.control.modes import law_of
 from fesgen.library.control.monitors import CREEPING, PROGRESS
 from fesgen.library.rider.activation import frequency_factor
 from fesgen.library.settings import channels
@@ -49,7 +52,7 @@ RIG_REMEDIES = {
 
 def failure_notes(failure: Failure, ride: Ride, samples: Samples) -> Iterator[str]:
     if (
-        family_of(ride) != "standard"
+        not family_of(ride).has_pulses
         or not {"effort", *(f"{name}_pulse_width_us" for name in channels(ride))} <= samples.keys()
     ):
         return  # a controller of the user's own kind
@@ -176,7 +179,7 @@ def _narrow_pulses(ride: Ride, samples: Samples) -> str:
         key = f"stimulation.{channel}.rise_rate_us_per_s"
     elif effort >= 0.999 * ride["controller.max_effort"]:
         key = "controller.max_effort"
-    elif ride["controller.kind"] == "open_loop":
+    elif law_of(ride) is OpenLoop:
         key = "controller.open_loop.level"
     else:
         return (
@@ -205,5 +208,5 @@ def _lag(ride: Ride, channel: str, samples: Samples) -> float:
     prefix = f"rider.{channel}"
     growth = ride[f"{prefix}.delay_growth"]
     grown = growth * (1 - samples[f"{channel}_fitness"][-1]) if growth else 0
-    rise = ride["rider.ding.tau1" if ride[f"{prefix}.kind"] == "ding" else f"{prefix}.activation_time"]
+    rise = Stimulated.chosen(ride, channel).lag_in(ride, channel)
     return ride[f"{prefix}.delay"] + grown + rise

@@ -5,32 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from fesgen.advice.whole_turn_notes import learning_notes
+from fesgen.library import Mode
 from fesgen.ride.ride import Ride, family_of
-from fesgen.ride.schema import Lookup
 
 RISING_TURNS = 12  # in which the effort finds the target power, at the default gain (assumption)
 
 
-def setup_notes(values: Lookup) -> Iterator[str]:
-    mode, kind, law = values["controller.mode"], values["cycle.motor.kind"], values["controller.kind"]
-    if kind != "assist" and values["cycle.motor.torque"] == 0:
-        yield f'cycle.motor.kind is "{kind}", but cycle.motor.torque is 0, so the motor never drives. Raise it.'
-    if mode == "assist" and kind != "commanded":
-        yield 'Nothing resists above the band, since that takes a motor with cycle.motor.kind = "commanded".'
-    if mode == "cadence" and kind == "governed" and law in ("rise", "pid", "sliding_mode"):
-        yield (
-            "The cycle holds its own cadence, so the cadence error says nothing of the muscles, and the effort will "
-            'drift. Set controller.mode = "power", or controller.kind = "manual".'
-        )
-    intensities = [values["target.intensity"], *(level for _, level in values["target.intensity_changes"])]
-    if mode == "cadence" and law == "manual" and not any(intensities):
-        yield "target.intensity is 0 throughout, so nothing is stimulated unless it is raised in a live ride."
-    if values["road.enabled"] and kind == "governed":
-        yield "The motor is on the crank, so behind the freewheel it cannot brake the trike."
-
-
 def power_start_notes(ride: Ride, ramp_ends: float) -> Iterator[str]:
-    if ride["controller.mode"] == "power" and (cadence := ride["target.cadence_rpm"]) > 0:
+    if Mode.chosen(ride).holds_power and (cadence := ride["target.cadence_rpm"]) > 0:
         ready = ramp_ends + (ride["controller.power.learning_turns"] + 2 + RISING_TURNS) * 60 / cadence
         if ride["simulation.settle"] < ready:
             yield (
@@ -42,7 +24,7 @@ def power_start_notes(ride: Ride, ramp_ends: float) -> Iterator[str]:
 def ridden_notes(ride: Ride, samples: Mapping[str, np.ndarray]) -> Iterator[str]:
     """For a simulated ride and a live one alike."""
     time = samples["time_s"]
-    if family_of(ride) != "standard" or not time.size:
+    if not family_of(ride).has_pulses or not time.size:
         return
     if "yielding" in samples and (onsets := time[np.diff(samples["yielding"], prepend=0) > 0]).size:
         count = "once, at" if onsets.size == 1 else f"{onsets.size} times, first at"

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
-from fesgen.library.allocation.leg_model import lateness_beliefs
-from fesgen.library.control.from_ride import is_feedback, learns_by_encoder, scales_gains
+from fesgen.library import Allocation
+from fesgen.library.control.from_ride import learns_by_encoder, scales_gains
 from fesgen.library.control.handover import NEAR
+from fesgen.library.control.modes import law_of
+from fesgen.library.control.patterns import lateness_beliefs
 from fesgen.ride.schema import Lookup
 
 LIGHT_INERTIA = 1.0  # kg m^2, below which a dynamic pattern was seen to swing with the default gains
@@ -15,7 +17,7 @@ ENCODER_ERROR = "controller.learning.encoder_error_deg"
 
 
 def dynamic_notes(values: Lookup) -> Iterator[str]:
-    if values["controller.allocation"] != "dynamic":
+    if not Allocation.chosen(values).plans_the_turn:
         return
     designed = values["controller.pattern_cadence_rpm"]
     targets = [values["target.cadence_rpm"], *(rpm for _, rpm in values["target.changes"])]
@@ -24,7 +26,7 @@ def dynamic_notes(values: Lookup) -> Iterator[str]:
             f"The dynamic pattern is designed for {designed:g} rpm, and no target is within {NEAR:.0%} of that, so the "
             "ride goes partly or wholly by the `optimal` pattern. Remove controller.pattern_cadence_rpm."
         )
-    if values["controller.inertia"] < LIGHT_INERTIA and is_feedback(values) and not scales_gains(values):
+    if values["controller.inertia"] < LIGHT_INERTIA and law_of(values).holds_cadence and not scales_gains(values):
         yield (
             f"With a dynamic pattern, the default gains make a cycle under {LIGHT_INERTIA:g} kg.m2 swing. Unless yours "
             "are tuned to this one, set controller.scale_gains = true."
@@ -33,9 +35,9 @@ def dynamic_notes(values: Lookup) -> Iterator[str]:
 
 def followed_lateness_notes(values: Lookup, varied: Iterable[str]) -> Iterator[str]:
     """For a sweep, which is usually meant to try riders that the controller does not know."""
-    if values.defaults != "standard":
+    if not values.family.has_pulses:
         return
-    beliefs = Lookup(values.given, values.defaults)
+    beliefs = Lookup(values.given, values.family)
     lateness_beliefs(beliefs)
     if followed := [key for key in varied if key.startswith("rider.") and key in beliefs.read]:
         yield (
@@ -45,7 +47,7 @@ def followed_lateness_notes(values: Lookup, varied: Iterable[str]) -> Iterator[s
 
 
 def firmware_notes(values: Lookup) -> Iterator[str]:
-    if values.defaults == "standard" and learns_by_encoder(values) and ENCODER_ERROR not in values.given:
+    if values.family.has_pulses and learns_by_encoder(values) and ENCODER_ERROR not in values.given:
         yield (
             f"The learning assumes that the encoder's once-per-turn error is at most {values[ENCODER_ERROR]:g}°, and "
             f"takes more for a weak leg. State your encoder's as {ENCODER_ERROR}."

@@ -1,19 +1,20 @@
 """Allocations and feedback laws on one rider, side by side."""
 
-from itertools import chain
 from pathlib import Path
 from statistics import median
 from typing import TYPE_CHECKING, Any
 
 from fesgen.advice.key_notes import ramp_notes
-from fesgen.analysis.modes import JUDGED
 from fesgen.display import Digest, Shown, data_frame
 from fesgen.engine.session import Progress
 from fesgen.errors import RideError
+from fesgen.library import Allocation, Law, Mode, Rise
+from fesgen.library.control.modes import law_of
+from fesgen.library.variant import Variant
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS
-from fesgen.ride.switches import CHOICES, matching_keys
+from fesgen.ride.switches import matching_keys
 from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.simulate import simulate
 from fesgen.runtime.sweeps.batch import REFUSED
@@ -23,7 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-LAWS = ("rise", "pid", "sliding_mode")  # open_loop holds no cadence, so it cannot be compared at one
+OWN = "own"  # the allocation of a controller that does not read controller.allocation
+ALLOCATION = Allocation.chosen_by
 FIGURES = (
     "cadence_error_mean_rpm",
     "cadence_error_rms_rpm",
@@ -72,18 +74,26 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Com
     """Simulate a ride with each allocation and each feedback law, and then with each allocation and learning."""
     ride, notes = as_cycling_ride(ride, "The comparison"), []
     RideSystem(ride).check_numbers()
-    if family_of(ride) == "paper":
+    if family_of(ride).is_ideal:
         ride, notes = _realistic(ride), [REALISTIC]
-    varied = ["controller.allocation", *["controller.kind"] * (len(_laws(ride)) > 1)]
-    compared = [patterns for key in varied for name, patterns in CHOICES[key].items() if name != "manual"]
-    allocations, laws = KEYS["controller.allocation"].choices, _laws(ride)
+    laws, asked = _laws(ride), RideSystem(ride).keys_asked()
+    allocations = [*dict.fromkeys([*Allocation.choices(), ride[ALLOCATION]])] if ALLOCATION in asked else [OWN]
     cases = [(allocation, law, False) for allocation in allocations for law in laws]
+    used = [
+        key for allocation in allocations if allocation != OWN for key in Allocation.named(allocation).acting_keys()
+    ]
+    used += [key for law in Law.choices().values() if len(laws) > 1 and law.tuned_keys() for key in law.acting_keys()]
     learner = ride["controller.kind"] if ride["controller.kind"] in laws else laws[0]
     # A user's controller may have no learning.
     if "controller.learning.enabled" in RideSystem(_with_law(ride, learner)).settings.keys_asked:
         cases += [(allocation, learner, True) for allocation in allocations]
-        compared.append(["controller.learning.*"])
-    used = [*matching_keys(chain(*compared)), "controller.radial_weight", "controller.inertia"]
+        used.append("controller.learning.*")
+    if laws == [OWN]:
+        notes.append(
+            f"The Controller of {Path(ride['model']).name} does not read controller.kind, so no other law is compared. "
+            "Write its feedback as a UserLaw to compare it with the others."
+        )
+    used = matching_keys([*used, "controller.inertia"])
     notes += [*ride_notes(ride, used=used), *ramp_notes(ride)]
     rows = []
     for case in cases:
@@ -95,7 +105,7 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Com
         name, error = f"{row['allocation']} with {row['controller']}", row["cadence_error_mean_rpm"]
         if row["failure"]:
             notes.append(f"{name}: {row['failure']}")
-        elif len(_laws(ride)) == 1:
+        elif len(laws) == 1:
             continue  # the cadence is not the stimulation's to hold
         elif abs(error) > SAME_CADENCE * ride["target.cadence_rpm"]:
             notes.append(f"{name} misses the target by {error:.2g} rpm on average, so it is not at the same power.")
@@ -105,10 +115,12 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Com
 
 
 def _laws(ride: Ride) -> list[str]:
-    """The other modes have one law each. So has a ride whose effort is set by hand."""
-    if ride["controller.mode"] != "cadence" or ride["controller.kind"] == "manual":
+    """Those that hold a cadence. The other modes have one law each, and so has a ride whose effort is set by hand."""
+    if Mode.chosen(ride).own_law or law_of(ride).steered_by != Law.steered_by:
         return [ride["controller.kind"]]
-    return [law for law in dict.fromkeys([*LAWS, ride["controller.kind"]]) if law != "open_loop"]
+    if not RideSystem(_with_law(ride, Rise.choice)).keys_asked() >= set(Rise.key_names.values()):
+        return [OWN]
+    return [law for law in dict.fromkeys([*Law.choices(), ride["controller.kind"]]) if Law.named(law).holds_cadence]
 
 
 def _realistic(ride: Ride) -> Ride:
@@ -116,30 +128,36 @@ def _realistic(ride: Ride) -> Ride:
     differing = [name for name, key in KEYS.items() if key.paper is not None]
     kept = {name: ride[name] if name.startswith(("cycle.", "rider.")) else None for name in differing}
     own = dict.fromkeys(key for key in given_values(ride) if key.startswith((USER_PARAMETERS, "simulation.settle")))
-    return ride.with_values(kept | own | {"model": "standard", "controller.kind": "rise"})
+    return ride.with_values(kept | own | {"model": "standard", "controller.kind": Rise.choice})
 
 
 def _with_law(ride: Ride, law: str) -> Ride:
-    if law == ride["controller.kind"]:
+    if law in (OWN, ride["controller.kind"]):
         return ride
-    own = dict.fromkeys(key for key in given_values(ride) if key.startswith("parameters.controller.law."))
-    return ride.with_values({"controller.kind": law} | own)
+    return ride.with_values({"controller.kind": law} | _unset(ride, Law.chosen(ride)))
+
+
+def _unset(ride: Ride, variant: type[Variant]) -> dict[str, None]:
+    """The keys of a user's file, which a ride without it would refuse."""
+    return {key: None for key in variant.acting_keys() if key in given_values(ride) and key not in KEYS}
 
 
 def _row(ride: Ride, allocation: str, law: str, learning: bool) -> dict[str, Any]:
-    changes = {"controller.allocation": allocation, "controller.learning.enabled": learning}
+    changes: dict[str, Any] = {"controller.learning.enabled": learning}
+    if allocation not in (OWN, ride[ALLOCATION]):
+        changes |= {ALLOCATION: allocation} | _unset(ride, Allocation.chosen(ride))
     try:
         result = simulate(_with_law(ride, law).with_values(changes))
         summary, failure = result.summary, result.failure and str(result.failure)
         code = result.failure and result.failure.code
     except RideError as error:
         summary, failure, code = {}, str(error), REFUSED
-    mode = ride["controller.mode"]
-    names = [*FIGURES, JUDGED[mode].error, *["mean_motor_power_w"] * (ride["cycle.motor.torque"] > 0)]
+    mode = Mode.chosen(ride)
+    names = [*FIGURES, mode.judged.error, *["mean_motor_power_w"] * (ride["cycle.motor.torque"] > 0)]
     figures = {name: None if failure else summary.get(name) for name in names}
     return {
-        "allocation": allocation,
-        "controller": (Path(law).name if mode == "cadence" else mode) + " + learning" * learning,
+        "allocation": Path(allocation).name,
+        "controller": Path(ride[Mode.chosen_by] if mode.own_law else law).name + " + learning" * learning,
         "learning": learning,
         **figures,
         "failure": failure,

@@ -11,6 +11,7 @@ import numpy as np
 
 from fesgen.anatomy import GROUPS
 from fesgen.errors import FesgenError, RideError
+from fesgen.library.allocation.allocations import Allocation, Tangent
 from fesgen.library.allocation.leg_model import Belief
 from fesgen.library.allocation.tangent_design import design_tangent, tangent_allocation
 from fesgen.library.settings import channels
@@ -81,7 +82,7 @@ def _chi(ride: Ride, crank_angles: np.ndarray) -> dict[str, np.ndarray] | None:
     try:
         blend = design_tangent(believed, ride["controller.blend_deg"]).blend
     except RideError:
-        if ride["controller.allocation"] == "tangent":
+        if Allocation.chosen(ride) is Tangent:
             raise
         return None
 

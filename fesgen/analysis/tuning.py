@@ -10,11 +10,12 @@ from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from fesgen.advice.key_notes import ramp_notes
-from fesgen.analysis.modes import JUDGED
 from fesgen.display import Digest, Shown, data_frame
 from fesgen.engine.session import Progress
 from fesgen.errors import FesgenError
-from fesgen.library.allocation.leg_model import lateness_beliefs
+from fesgen.library import Law, Mode
+from fesgen.library.control.laws import USERS_LAW
+from fesgen.library.control.patterns import lateness_beliefs
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
@@ -36,14 +37,7 @@ SPREADS = {
     "activation_time": (0.7, 1.4),
     "fatigue_scale": (0.7, 1.3),
 }
-GAINS = {
-    "rise": ("alpha1", "alpha2", "ks", "beta"),
-    "pid": ("pid.kp", "pid.ki"),
-    "sliding_mode": ("sliding_mode.alpha", "sliding_mode.k1", "sliding_mode.k2"),
-    "open_loop": ("open_loop.level",),
-    "power": ("power.gain", "motor.bandwidth"),
-    "assist": ("assist.base", "assist.gain", "motor.bandwidth"),
-}
+LIMIT_UNITS = ("us", "us/s", "mA", "mA/s", "N.m", "rpm", "deg")  # of a controller's limits, which are not searched
 SHAPES = {"controller.phase_lead": 0.4, "controller.radial_weight": 1.0, "controller.window_threshold": 0.8}  # from 0
 SEARCH_RIDERS, UNSEEN_RIDERS, CANDIDATES = 16, 96, 24
 SEARCH_SETTLE, SEARCH_JUDGED, LONGEST_TRIAL = 20.0, 15.0, 300.0  # s
@@ -86,7 +80,7 @@ class Tuning(Shown):
         """Draw the distribution of the unseen riders' errors, before and after."""
         from fesgen.figures.tuning import tuning_figure
 
-        return tuning_figure(self.ride.name, JUDGED[_mode(self.ride)].error, self._errors)
+        return tuning_figure(self.ride.name, _mode(self.ride).judged.error, self._errors)
 
 
 @dataclass(frozen=True)
@@ -131,7 +125,7 @@ def tune(
     seen, unseen = np.random.default_rng(ride["simulation.seed"]).spawn(2)
     settle, duration = ride["simulation.settle"], ride["simulation.duration"]
     # Only a cadence on a flywheel settles soon after its ramp.
-    short = min(settle, SEARCH_SETTLE) if _mode(ride) == "cadence" and not ride["road.enabled"] else settle
+    short = min(settle, SEARCH_SETTLE) if not _mode(ride).own_law and not ride["road.enabled"] else settle
     searched = _batch(ride, short, min(duration, short + SEARCH_JUDGED))
     found = _search(searched, seen, generations, workers, report, direction_price)
     trial = _batch(ride, settle, min(duration, settle + LONGEST_TRIAL))
@@ -149,12 +143,12 @@ def tune(
         notes.append(
             f"{after['failed']} of {UNSEEN_RIDERS} riders still fail. The commonest reason: {after['reason']}."
         )
-    errors = {"before": old[JUDGED[_mode(ride)].error], "after": new[JUDGED[_mode(ride)].error]}
+    errors = {"before": old[_mode(ride).judged.error], "after": new[_mode(ride).judged.error]}
     return Tuning(ride.with_values(found), found, before, after, tuple(notes), errors)
 
 
-def _mode(ride: Ride) -> str:
-    return ride["controller.mode"] if family_of(ride) == "standard" else "cadence"
+def _mode(ride: Ride) -> type[Mode]:
+    return Mode.chosen(ride) if family_of(ride).has_pulses else Mode
 
 
 def _batch(ride: Ride, settle: float, duration: float) -> Batch:
@@ -179,16 +173,18 @@ def _plausible_riders(batch: Batch, count: int, random: np.random.Generator) -> 
 def _ranges(batch: Batch) -> dict[str, Range]:
     """A gain is searched from a tenth to ten times its default, or further if the ride's own value lies beyond."""
     system, ride = batch.system, batch.system.ride
-    defaults = Lookup({}, family_of(ride))
-    read, law = system.keys_read(), ride["controller.kind"] if _mode(ride) == "cadence" else _mode(ride)
+    read, defaults = system.keys_read(), Lookup({}, family_of(ride))
+    law = _mode(ride).own_law or Law.chosen(ride)
+    keys = [*law.tuned_keys(), KEYS["controller.motor.bandwidth"]]
     gains: dict[str, tuple[Any, float, float]] = {
-        key: (KEYS[key], defaults[key], ride[key])
-        for key in (f"controller.{name}" for name in GAINS.get(law, ()))
-        if key in read
+        key.name: (key, defaults[key.name], ride[key.name]) for key in keys if key.name in KEYS and key.name in read
     }
+    untuned = {key.name for key in law.ride_keys()} - {key.name for key in keys}
     for (name, item), value in zip(system.declarations.items(), system.parameters, strict=True):
-        if name.startswith("controller.law.") and value > 0:
-            gains[USER_PARAMETERS + name] = (item, value, value)
+        is_own = name.rpartition(".")[0] == "controller" and item.unit not in LIMIT_UNITS
+        key = USER_PARAMETERS + name
+        if (is_own or name.startswith(f"{USERS_LAW}.")) and key in read - untuned and value > 0:
+            gains[key] = (item, value, value)
     ranges = {}
     for key, (limits, usual, given) in gains.items():
         floor = -1.0 if key == "controller.ks" else 0.0
@@ -209,6 +205,8 @@ def _search(
     direction_price: float,
 ) -> dict[str, float]:
     ranges, riders, rounds = _ranges(batch), _plausible_riders(batch, SEARCH_RIDERS, random), 0
+    if not ranges:
+        raise FesgenError("The controller has no gain to tune. Declare each as a Parameter, with a value above 0.")
     duration, mode = batch.system.ride["simulation.duration"], _mode(batch.system.ride)
 
     def costs(places: np.ndarray) -> np.ndarray:
@@ -233,20 +231,20 @@ def _search(
     return {key: float(f"{span.value(place):.4g}") for (key, span), place in zip(ranges.items(), best.x, strict=True)}
 
 
-def _errors(runs: Sweep, mode: str) -> np.ndarray:
+def _errors(runs: Sweep, mode: type[Mode]) -> np.ndarray:
     """In rpm RMS. The power mode must hold its cadence too."""
-    if mode == "power":
+    if mode.holds_power:
         return runs["cadence_error_rms_rpm"] + WATT_PRICE * runs["power_error_rms_w"]
-    return runs[JUDGED[mode].error]
+    return runs[mode.judged.error]
 
 
-def _figures(runs: Sweep, mode: str) -> dict[str, Any]:
+def _figures(runs: Sweep, mode: type[Mode]) -> dict[str, Any]:
     failed, figures = runs["failure"] != "", {}
-    for error, name, unit in dict.fromkeys([JUDGED["cadence"], JUDGED[mode]]):
-        errors = np.where(failed, math.inf, runs[error])
+    for judged in dict.fromkeys([Mode.judged, mode.judged]):
+        errors = np.where(failed, math.inf, runs[judged.error])
         for statistic, share in (("p95", 0.95), ("median", 0.5)):
             value = float(np.quantile(errors, share, method="higher"))
-            figures[f"{name}_{statistic}_{unit}"] = value if math.isfinite(value) else None
+            figures[f"{judged.name}_{statistic}_{judged.unit}"] = value if math.isfinite(value) else None
     reasons = runs["failure"][failed].tolist()
     means = ("stimulation_dose", "force_direction_efficiency")
     return figures | {
@@ -262,9 +260,9 @@ def _misdirected(figures: Sweep | dict[str, Any]) -> Any:
     return 1 - np.nan_to_num(figures["force_direction_efficiency"])
 
 
-def _rank(figures: dict[str, Any], mode: str, direction_price: float) -> tuple[float, int]:
-    _, name, unit = JUDGED[mode]
+def _rank(figures: dict[str, Any], mode: type[Mode], direction_price: float) -> tuple[float, int]:
+    name, unit = mode.judged
     if (p95 := figures[f"{name}_p95_{unit}"]) is None:
         return math.inf, figures["failed"]
-    error = figures["cadence_error_p95_rpm"] + WATT_PRICE * p95 if mode == "power" else p95
+    error = figures["cadence_error_p95_rpm"] + WATT_PRICE * p95 if mode.holds_power else p95
     return error + direction_price * _misdirected(figures), figures["failed"]

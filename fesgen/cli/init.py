@@ -20,7 +20,7 @@ def init(
     """Write a commented ride file to start from."""
     loaded = load_ride(ride, settings)
     notes = fesgen.ride_notes(loaded)
-    if family_of(loaded) == "other":
+    if not family_of(loaded).has_cycle:
         from fesgen.runtime.system import RideSystem
 
         writing.init(file, loaded, only=RideSystem(loaded).keys_asked())

@@ -16,6 +16,7 @@ from fesgen.devices import Electrodes, Remote
 from fesgen.display import printable
 from fesgen.errors import FesgenError
 from fesgen.files import write_new
+from fesgen.library import Modulation
 from fesgen.ride.reading import parse_setting
 from fesgen.ride.schema import flatten_tables
 
@@ -46,7 +47,7 @@ def ride(
     with ExitStack() as screen:
 
         def confirm(electrodes: Sequence[Electrodes], notes: Sequence[str]) -> bool:
-            if real and not _armed(electrodes, [*notes, setup.UNTESTED], loaded["stimulation.modulation"] == "current"):
+            if real and not _armed(electrodes, [*notes, setup.UNTESTED], Modulation.chosen(loaded).varies_current):
                 return False
             screen.enter_context(live_view(loaded, remote, device))
             return True

@@ -13,8 +13,9 @@ from rich.live import Live
 from rich.text import Text
 
 from fesgen.devices import Remote
-from fesgen.devices.live.targets import steered_target
+from fesgen.library import Modulation, MotorKind
 from fesgen.library.control.faults import FAULT_BITS
+from fesgen.library.control.modes import law_of
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import KEYS
@@ -72,11 +73,11 @@ def screen_text(remote: Remote, ceilings: dict[str, float], device: str, keys: b
 
 @contextmanager
 def live_view(ride: Ride, remote: Remote, device: str) -> Iterator[None]:
-    ceiling = "max_current_ma" if ride["stimulation.modulation"] == "current" else "max_pulse_width_us"
+    ceiling = Modulation.chosen(ride).ceiling
     ceilings = {name: ride[f"stimulation.{name}.{ceiling}"] for name in channels(ride)}
     keys, done = bool(sys.stdin and sys.stdin.isatty()), threading.Event()
-    steered, fastest = steered_target(ride), FASTEST_SHARE * ride["safety.max_cadence_rpm"]
-    if ride["cycle.motor.kind"] == "commanded":
+    steered, fastest = law_of(ride).steered_by, FASTEST_SHARE * ride["safety.max_cadence_rpm"]
+    if MotorKind.chosen(ride).is_commanded:
         fastest = min(fastest, ride["cycle.motor.max_cadence_rpm"])
     most = {"target_cadence_rpm": fastest, "target_power_w": KEYS["target.power_w"].max, "intensity": 1}[steered]
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from fesgen.anatomy import GROUPS
 from fesgen.figures import style
 from fesgen.figures.shares import shares
+from fesgen.library import Allocation
 from fesgen.library.settings import sides
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride
@@ -30,7 +31,7 @@ def plot_pattern(ride: Ride | str | Path) -> Figure:
     both = shares(ride, np.concatenate([ANGLES + lead, ANGLES]))
     # A dynamic pattern's shares may pass 1, so it is drawn at the effort that just fills a ring.
     peak = max(1, *(values.max() for values in both.values()))
-    effort = 1 / peak if ride["controller.allocation"] == "dynamic" else 1
+    effort = 1 / peak if Allocation.chosen(ride).plans_the_turn else 1
     legs = sides(ride)
     figure = style.new_figure(ride.name, 9 if len(legs) == 2 else 6.5, 5.4)
     figure.set_layout_engine("constrained", wspace=0.06)

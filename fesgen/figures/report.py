@@ -15,7 +15,7 @@ from fesgen.figures.pattern import plot_pattern
 from fesgen.figures.shares import has_pattern
 from fesgen.figures.style import png
 from fesgen.ride.ride import family_of, given_values
-from fesgen.ride.schema import KEYS, USER_PARAMETERS
+from fesgen.ride.schema import KEYS, USER_PARAMETERS, users_keys
 from fesgen.runtime.summaries import key_of
 from fesgen.runtime.system import RideSystem
 
@@ -36,7 +36,7 @@ def html_report(result: Result) -> str:
     ride = result.ride
     system = RideSystem(ride)
     pictures = {"ride": _embedded(png(result.plot()), "png")}
-    if family_of(ride) != "other":
+    if family_of(ride).has_cycle:
         pictures["animation"] = _embedded(gif(result), "gif")
     if "animation" in pictures and has_pattern(ride):
         pictures["pattern"] = _embedded(png(plot_pattern(ride)), "png")
@@ -86,14 +86,13 @@ def _power_flows(result: Result) -> dict[str, list[dict[str, Any]]]:
 
 def _parameters(system: RideSystem) -> Iterator[dict[str, Any]]:
     ride, read = system.ride, system.keys_read()
-    for name, key in KEYS.items():
+    for name, key in (KEYS | users_keys(ride)).items():
         if name in read:
-            value = ride[name]
-            if key.or_file and value not in key.choices:
-                value = Path(value).name  # a report is passed on, and the folder is the author's own business
+            # A report is passed on, and the folder is the author's own business.
+            value = key.with_paths(ride[name], lambda path: Path(path).name)
             yield _row(name, value, key, name in given_values(ride))
     for (name, declared), value in zip(system.declarations.items(), system.parameters.tolist(), strict=True):
-        if (own := USER_PARAMETERS + name) in read:
+        if (own := USER_PARAMETERS + name) in read and own not in users_keys(ride):
             yield _row(own, value, declared, own in given_values(ride))
 
 

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from fesgen.anatomy import CHANNELS, GROUPS, SIDES, group_of, side_of
 from fesgen.figures import style
 from fesgen.figures.rig_panels import panels_of
+from fesgen.library import Mode
 
 NEEDED = {"cadence_rpm", "target_cadence_rpm", "position_error_deg"}  # columns
 CLOSE_UP = 3.0  # s
@@ -78,7 +79,7 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
 
     time, cadence = values("time_s"), values("cadence_rpm")
     column[0].plot(*thinned(time, values("target_cadence_rpm")), color=style.TARGET, linewidth=3, label="target")
-    if result.ride["controller.mode"] == "assist":
+    if Mode.chosen(result.ride).has_band:
         when, middle = thinned(time, values("target_cadence_rpm"))
         edges = (middle + sign * result.ride["target.band_rpm"] / 2 for sign in (-1, 1))
         column[0].fill_between(when, *edges, color=style.TARGET, alpha=0.25, linewidth=0, label="band")

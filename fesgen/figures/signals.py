@@ -15,7 +15,7 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#222222")  # 
 
 
 def result_figure(result: Any, ride: Ride | None, title: str, units: Mapping[str, str]) -> Figure:
-    if ride is None or family_of(ride) == "other" or not NEEDED.issubset(result.columns):
+    if ride is None or not family_of(ride).has_cycle or not NEEDED.issubset(result.columns):
         return signals_figure(result, title, units)
     return ride_figure(result)
 

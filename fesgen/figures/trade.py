@@ -1,6 +1,7 @@
 """What `compare` found, as the trade between stimulation, cadence error and force direction."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 from matplotlib.artist import Artist
@@ -9,7 +10,7 @@ from matplotlib.lines import Line2D
 
 from fesgen.figures import style
 
-COLOURS = dict(zip(("optimal", "tangent", "windows", "dynamic"), style.GROUP_COLOURS.values(), strict=True))
+COLOURS = (*style.GROUP_COLOURS.values(), style.MEASURED)
 MARKERS = "os^DvP"
 DOSE, ERROR, DIRECTION = "stimulation_dose", "cadence_error_rms_rpm", "force_direction_efficiency"
 LABELS = {DOSE: "Stimulation dose", ERROR: "Cadence error (rpm RMS)", DIRECTION: "Force direction efficiency"}
@@ -21,10 +22,11 @@ def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
     rows = [row for row in comparison["rows"] if all(row[name] is not None for name in LABELS)]
     laws = list(dict.fromkeys(row["controller"] for row in rows))
     markers = {law: MARKERS[index % len(MARKERS)] for index, law in enumerate(laws)}
+    colours = dict(zip(dict.fromkeys(row["allocation"] for row in comparison["rows"]), cycle(COLOURS)))
     figure = style.new_figure("Stimulation, ripple and force direction", 11, 4.6)
     for axes, (across, up) in zip(figure.subplots(1, len(PANELS)), PANELS, strict=True):
         for row in rows:
-            look = _look(COLOURS[row["allocation"]], markers[row["controller"]], row["learning"])
+            look = _look(colours[row["allocation"]], markers[row["controller"]], row["learning"])
             axes.plot(row[across], row[up], gid=f"{row['allocation']}, {row['controller']}", **look)
         axes.set(xlabel=LABELS[across], ylabel=LABELS[up])
         if across == DOSE:
@@ -33,7 +35,9 @@ def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
             axes.set_ylim(bottom=0)
         style.tidy(axes)
     learns = {row["controller"]: row["learning"] for row in rows}
-    handles: list[Artist] = [Line2D([], [], color=colour, linewidth=6, label=name) for name, colour in COLOURS.items()]
+    handles: list[Artist] = [
+        Line2D([], [], color=colour, linewidth=6, label=name.replace("$", r"\$")) for name, colour in colours.items()
+    ]
     for law in laws:  # a law's name may be a user's file
         handles.append(
             Line2D([], [], label=law.replace("$", r"\$"), **_look(style.MEASURED, markers[law], learns[law]))

@@ -1,16 +1,24 @@
 """The components and blocks that models are wired from. Only the names here are public, and not their modules."""
 
-from fesgen.library.allocation.patterns import stimulation_pattern
+import importlib
+import pkgutil
+
+from fesgen.library.allocation.allocations import Allocation, PedalForces
 from fesgen.library.control.cadence import CadenceController
 from fesgen.library.control.from_ride import controller_parts
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.ideal import IdealController
 from fesgen.library.control.laws import Law, Pid, Rise, SlidingMode, Tracking, feedback_law
+from fesgen.library.control.learning import Learning
 from fesgen.library.control.low_pass import LowPass
+from fesgen.library.control.modes import Mode
+from fesgen.library.control.modulations import Modulation
 from fesgen.library.control.monitors import Monitor, Watched
 from fesgen.library.control.motor import MotorControl, MotorHelp, MotorHold, MotorPull
 from fesgen.library.control.motor_guard import MotorGuard
+from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.control.observer import CadenceObserver, Encoder
+from fesgen.library.control.patterns import stimulation_pattern
 from fesgen.library.control.power import PowerLaw
 from fesgen.library.control.pulses import PulseCurrent, PulseWidth
 from fesgen.library.control.reference import Reference
@@ -20,7 +28,9 @@ from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duratio
 from fesgen.library.cycling.rider_on_cycle import RiderOnCycle
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
 from fesgen.library.cycling.termination import Marshal
+from fesgen.library.mechanics.drivetrain import Freewheel
 from fesgen.library.mechanics.motor import AssistMotor, Governor, Motor
+from fesgen.library.mechanics.passivity import Passive
 from fesgen.library.mechanics.planar import Body, Fixed, Prismatic, Revolute, Rod
 from fesgen.library.mechanics.road import Road
 from fesgen.library.mechanics.rotational import (
@@ -33,7 +43,7 @@ from fesgen.library.mechanics.rotational import (
     TorqueSensor,
     TorqueSource,
 )
-from fesgen.library.rider.activation import DingMuscle, FirstOrderMuscle, SlowlyTiringMuscle
+from fesgen.library.rider.activation import DingMuscle, FirstOrderMuscle, SlowlyTiringMuscle, Stimulated
 from fesgen.library.rider.leg import Leg
 from fesgen.library.rider.muscles import BiArticular, MonoArticular
 from fesgen.library.rider.spasms import Spasms
@@ -45,7 +55,12 @@ from fesgen.library.sensors.torque import CrankTorqueSensor
 from fesgen.library.settings import Settings, channels, from_keys
 from fesgen.library.signals import Lag, Schedule, Sine, SmoothTarget
 
+# So that a new file's variants enter the table with no other change.
+for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
+    importlib.import_module(_module.name)
+
 __all__ = [
+    "Allocation",
     "AssistMotor",
     "BiArticular",
     "Body",
@@ -62,6 +77,7 @@ __all__ = [
     "FirstOrderMuscle",
     "Fixed",
     "FlawedEncoder",
+    "Freewheel",
     "Gear",
     "Governor",
     "Guard",
@@ -69,9 +85,12 @@ __all__ = [
     "Inertia",
     "Lag",
     "Law",
+    "Learning",
     "Leg",
     "LowPass",
     "Marshal",
+    "Mode",
+    "Modulation",
     "Monitor",
     "MonoArticular",
     "Motor",
@@ -79,7 +98,10 @@ __all__ = [
     "MotorGuard",
     "MotorHelp",
     "MotorHold",
+    "MotorKind",
     "MotorPull",
+    "Passive",
+    "PedalForces",
     "Pid",
     "PowerLaw",
     "Prismatic",
@@ -100,6 +122,7 @@ __all__ = [
     "SmoothTarget",
     "Spasms",
     "Spring",
+    "Stimulated",
     "StrengthDuration",
     "TorqueMeter",
     "TorqueSensor",

@@ -2,18 +2,21 @@
 
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
+from fesgen.anatomy import CHANNELS
 from fesgen.errors import RideError, did_you_mean
 from fesgen.modeling.declarations import Parameter
 from fesgen.modeling.node import Node, parameters_of
 
 ASSUMPTION = "assumption"
+TUNED = "assumption, tuned in simulation"
 
 
 @dataclass(frozen=True)
@@ -63,6 +66,12 @@ class Key:
     def parameter(self) -> Parameter:
         return Parameter(unit=self.unit, doc=self.doc, min=self.min, max=self.max)
 
+    def with_paths(self, value: Any, change: Callable[[str], str]) -> Any:
+        """The value, with each path of a user's file in it changed."""
+        if self.or_file and isinstance(value, tuple):
+            return tuple(self.with_paths(item, change) for item in value)
+        return change(value) if self.or_file and value.endswith(".py") else value
+
     def expected(self) -> str:
         if self.choices:
             return "one of " + ", ".join(map(repr, self.choices)) + (", or the path of a .py file" * self.or_file)
@@ -73,7 +82,7 @@ class Key:
     def check(self, value: Any) -> Any:
         """The value in its stored form: lists become tuples, so that rides can be hashed."""
         value = _plain(value)
-        if self.or_file and isinstance(value, str) and value.endswith(".py") and "\0" not in value:
+        if self.or_file and self.choices and isinstance(value, str) and value.endswith(".py") and "\0" not in value:
             return value
         if (self.type is int or value in self.choices) and isinstance(value, float) and value.is_integer():
             value = int(value)
@@ -108,6 +117,17 @@ class Key:
         return ""
 
 
+def for_every_channel(key: Key) -> Iterator[Key]:
+    """If its name holds {channel}: a key for all channels, and one for each that follows it."""
+    if "{channel}" not in key.name:
+        yield key
+        return
+    shared = key.name.replace("rider.{channel}", "rider.muscle").replace(".{channel}", "")
+    yield replace(key, name=shared, doc=f"{key.doc}, for every channel")
+    for channel in CHANNELS:
+        yield replace(key, name=key.name.format(channel=channel), default=same_as(shared), source="")
+
+
 def schedule_key(name: str, doc: str, entry: str) -> Key:
     return Key(name, (), "", doc, type=tuple[tuple[float, float], ...], form=f"a list of {entry}")
 
@@ -121,6 +141,8 @@ def keys_of(kind: type[Node], prefix: str, label: str = "") -> dict[str, Key]:
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
+    if isinstance(value, Path):
+        return str(value)
     return tuple(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 

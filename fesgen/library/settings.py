@@ -1,7 +1,10 @@
 """What a model sees of a ride."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
 from typing import Any, Protocol, TypeVar, runtime_checkable
+
+import numpy as np
 
 from fesgen.anatomy import CHANNELS, SIDES, side_of
 from fesgen.modeling.declarations import Expr
@@ -28,7 +31,9 @@ class Settings(Values, Protocol):
     `ride[key]` is a symbol for a number, which stays a run-time value, and the value itself for a choice.
     """
 
-    numbers: Values  # the ride's own numbers, for decisions about structure
+    @property
+    def numbers(self) -> Values:
+        """The ride's own numbers, for decisions about structure."""
 
     def derived(self, name: str, count: int, compute: Callable[[Values], Sequence[float]]) -> list[Expr]:
         """Run-time values that Python computes from the ride's numbers before each run."""
@@ -52,6 +57,15 @@ def from_keys(kind: type[Part], ride: Values, prefix: str, **given: Any) -> Part
     return kind(**section(ride, prefix, *(name for name in parameters_of(kind) if name not in given)), **given)
 
 
+def written(ride: Settings, table: str, names: Iterable[str]) -> dict[str, Expr]:
+    """Those of the table's keys that are set."""
+    return section(ride, table, *(name for name in names if ride.numbers[f"{table}.{name}"] is not None))
+
+
+def fastest_target(ride: Values) -> Any:
+    return reduce(np.maximum, (rpm for _, rpm in ride["target.changes"]), ride["target.cadence_rpm"])
+
+
 def sides(ride: Values) -> tuple[str, ...]:
     return SIDES[: ride["rider.legs"]]
 
@@ -61,8 +75,9 @@ def channels(ride: Values) -> list[str]:
     return [name for name in CHANNELS if name in ride["rider.channels"] and side_of(name) in sides(ride)]
 
 
-def knows_current(numbers: Values, owner: str, channel: str) -> bool:
+def knows_current(ride: Values, owner: str, channel: str) -> bool:
     """Whether a channel's fixed current, and the one at which the rider's or the controller's widths hold, are set."""
+    numbers = getattr(ride, "numbers", ride)
     return all(
         numbers[key] is not None
         for key in (f"{owner}.{channel}.reference_current_ma", f"stimulation.{channel}.current_ma")

@@ -77,7 +77,7 @@ def given_to(node: Node) -> dict[str, Expr]:
     return node._given
 
 
-def parameters_of(kind: type[Node]) -> dict[str, Parameter]:
+def parameters_of(kind: type) -> dict[str, Parameter]:
     """Those that the class and its bases declare."""
     members = {name: member for base in reversed(kind.__mro__) for name, member in vars(base).items()}
     return {name: member for name, member in members.items() if isinstance(member, Parameter)}

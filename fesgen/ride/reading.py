@@ -94,7 +94,7 @@ def as_ride(ride: Ride | str | Path) -> Ride:
 def as_cycling_ride(ride: Ride | str | Path, work: str) -> Ride:
     """`work` is what needs the cycle, such as "The comparison"."""
     ride = as_ride(ride)
-    if family_of(ride) == "other":
+    if not family_of(ride).has_cycle:
         raise RideError(
             f"{work} needs a rider on a cycle, and the model {Path(ride['model']).name} has none. "
             "Such a model works with simulate, sweep and build."

@@ -6,13 +6,12 @@ from typing import Any
 
 from fesgen.display import Digest, Shown
 from fesgen.errors import ModelError, RideError, UnknownKeyError
+from fesgen.library.family import FAMILIES, WITHOUT_A_CYCLE, Family
 from fesgen.model_files import exported, load_model
 from fesgen.modeling import Component
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
 from fesgen.ride.schema import FORMAT, KEYS, Lookup, find_key, flatten_tables
-
-CYCLING = ("standard", "paper")
 
 
 class Ride(Shown, Mapping[str, Any]):
@@ -28,7 +27,7 @@ class Ride(Shown, Mapping[str, Any]):
             raise RideError(f"This ride has format {version}, and this fesgen reads up to {FORMAT}. Upgrade fesgen.")
         self._given = checked_values(given, folder)
         self._text, self._folder, self._title = text, folder.resolve(), title
-        self._defaults = _defaults_of(self._given.get("model", "standard"))
+        self._family = _family_of(self._given.get("model", "standard"))
         rules.check(self._lookup())
 
     def __getitem__(self, key: str) -> Any:
@@ -90,31 +89,28 @@ class Ride(Shown, Mapping[str, Any]):
         save(self, Path(path))
 
     def _lookup(self, **changes: Any) -> Lookup:
-        return Lookup(self._given | changes if changes else self._given, self._defaults)
+        return Lookup(self._given | changes if changes else self._given, self._family)
 
 
 def checked_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     checked = {}
     for name, value in values.items():
         key = find_key(name)
-        value = key.check(str(value) if isinstance(value, Path) else value)
-        checked[name] = str((folder / value).resolve()) if key.or_file and value not in key.choices else value
+        checked[name] = key.with_paths(key.check(value), lambda path: str((folder / path).resolve()))
     return checked
 
 
-def _defaults_of(model: str) -> str:
-    if model in CYCLING:
-        return model
+def _family_of(model: str) -> Family:
+    if model in FAMILIES:
+        return FAMILIES[model]
     plant = exported(load_model(model), "Plant")
     if not issubclass(plant, Component):
         raise ModelError(f"Plant in {model} must be a subclass of fesgen.modeling.Component.")
-    defaults = getattr(plant, "defaults", None)
-    return defaults if defaults in CYCLING else "other"
+    return FAMILIES.get(str(getattr(plant, "defaults", "")), WITHOUT_A_CYCLE)
 
 
-def family_of(ride: Ride) -> str:
-    """The cycling model that the ride's is or extends, "standard" or "paper". A model without a cycle is "other"."""
-    return ride._defaults
+def family_of(ride: Ride) -> Family:
+    return ride._family
 
 
 def given_values(ride: Ride) -> Mapping[str, Any]:

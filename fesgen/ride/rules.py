@@ -1,19 +1,20 @@
 """Conditions between keys. Each is tested on arrays, so that a sweep checks all its riders at once."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from fesgen.anatomy import SIDES, side_of
 from fesgen.engine.clock import MOST_SAMPLES, MOST_STEPS
 from fesgen.errors import RideError
-from fesgen.library.control.motor import FADE
-from fesgen.ride.schema import KEYS, Lookup
-from fesgen.units import DEG, RPM
+from fesgen.library import Stimulated, channels
+from fesgen.library.settings import fastest_target
+from fesgen.library.variant import Finding
+from fesgen.model_files import users_code
+from fesgen.ride.schema import KEYS, Lookup, variants_in
+from fesgen.units import DEG
 
 LEAST_KNEE_BEND = 2 * DEG
 MOST_CHANGES = 100
@@ -26,14 +27,11 @@ SCHEDULES = {
     "road.slope_changes": "road.slope_percent",
 }
 
-# Whether the rule is broken, and the message for a single rider who breaks it.
-Finding = tuple[Any, Callable[[], str]]
-
 
 def check(values: Lookup) -> None:
     for broken, explain in findings(values):
         if broken:
-            raise RideError(explain())
+            raise RideError(explain if isinstance(explain, str) else explain())
 
 
 def findings(values: Lookup) -> Iterator[Finding]:
@@ -42,17 +40,19 @@ def findings(values: Lookup) -> Iterator[Finding]:
     yield from _lists(values)
     yield (
         values["cycle.freewheel"] & (values["cycle.inertia"] < values["cycle.crankset_inertia"] + 0.1),
-        lambda: "With a freewheel, cycle.inertia must exceed cycle.crankset_inertia by 0.1 kg.m2 or more.",
+        "With a freewheel, cycle.inertia must exceed cycle.crankset_inertia by 0.1 kg.m2 or more.",
     )
-    yield values["encoder.direction"] == 0, lambda: "encoder.direction is 0. It must be 1 or -1."
-    if values.defaults == "standard":
+    yield values["encoder.direction"] == 0, "encoder.direction is 0. It must be 1 or -1."
+    if values.family.has_pulses:
         yield from _muscles(values)
         yield from _safety(values)
-        yield from _rig(values)
+        for variant in variants_in(values):
+            with users_code():
+                yield from variant.ride_needs(values)
     legs = SIDES[: values["rider.legs"]]
     yield (
         not any(side_of(name) in legs for name in values["rider.channels"]),
-        lambda: "rider.channels names no channel on the rider's legs. List at least one.",
+        "rider.channels names no channel on the rider's legs. List at least one.",
     )
 
 
@@ -63,88 +63,48 @@ def _lists(values: Lookup) -> Iterator[Finding]:
         rising = f"{'times' if unit == 's' else 'distances'} that rise from above 0 {unit}"
         yield (
             len(changes) > MOST_CHANGES or not all(early < late for early, late in pairwise(places)),
-            partial("{} must have at most {} entries, with {}.".format, key, MOST_CHANGES, rising),
+            f"{key} must have at most {MOST_CHANGES} entries, with {rising}.",
         )
         yield (
             not all(allowed.min <= value <= allowed.max for _, value in changes),
-            partial("Each value in {} must be {}.".format, key, allowed.expected()),
+            f"Each value in {key} must be {allowed.expected()}.",
         )
     for key, window in values.given.items():
         if key.endswith("_deg") and isinstance(window, tuple):
             yield (
                 not all(abs(angle) <= 720 for angle in window) or (window[1] - window[0]) % 360 == 0,
-                partial("{} must be two different crank angles within ±720°, such as [300, 40].".format, key),
+                f"{key} must be two different crank angles within ±720°, such as [300, 40].",
             )
 
 
 def _muscles(values: Lookup) -> Iterator[Finding]:
     step = values["simulation.step"]
-    for channel in values["rider.channels"]:
+    for channel in channels(values):
         for owner in ("rider", "controller"):
             yield (
                 values[f"{owner}.{channel}.threshold_us"] >= values[f"{owner}.{channel}.saturation_us"],
-                partial("{}.{}.threshold_us is not below its saturation_us. Correct one.".format, owner, channel),
+                f"{owner}.{channel}.threshold_us is not below its saturation_us. Correct one.",
             )
-        is_ding = values[f"rider.{channel}.kind"] == "ding"
-        fastest = values["rider.ding.tau_c" if is_ding else f"rider.{channel}.activation_time"]
-        yield (
-            (step > fastest) | (step * values[f"stimulation.{channel}.frequency_hz"] > 1),
-            partial("simulation.step is too long for the pulses or the activation of {}. Shorten it.".format, channel),
-        )
-        if values["stimulation.modulation"] == "current":
-            yield (
-                values[f"stimulation.{channel}.pulse_width_us"] > values[f"stimulation.{channel}.max_pulse_width_us"],
-                partial("stimulation.{}.pulse_width_us is above its max_pulse_width_us. Correct one.".format, channel),
-            )
+        too_long = step * values[f"stimulation.{channel}.frequency_hz"] > 1
+        muscle = Stimulated.chosen(values, channel)
+        for name in muscle.time_constants:
+            too_long = too_long | (step > muscle.value_in(values, channel, name))
+        yield too_long, f"simulation.step is too long for the pulses or the activation of {channel}. Shorten it."
     yield (
         values["rider.spasms.per_minute"] * values["rider.spasms.duration"] > 60,
-        lambda: "The spasms would overlap. Lower rider.spasms.per_minute or rider.spasms.duration.",
+        "The spasms would overlap. Lower rider.spasms.per_minute or rider.spasms.duration.",
     )
 
 
-def _fastest_target(values: Lookup) -> Any:
-    return reduce(np.maximum, (rpm for _, rpm in values["target.changes"]), values["target.cadence_rpm"])
-
-
-def _rig(values: Lookup) -> Iterator[Finding]:
-    kind = values["cycle.motor.kind"]
-    if values["controller.mode"] == "power":
-        yield (
-            (kind == "assist") | (values["cycle.motor.torque"] == 0),
-            lambda: (
-                'In the power mode a motor holds the cadence. Set cycle.motor.kind to "commanded", or to "governed" '
-                "for a cycle that holds its own, and give it a cycle.motor.torque."
-            ),
-        )
-        yield (
-            not values["torque_sensor.enabled"],
-            lambda: "The power mode needs a torque sensor. Remove torque_sensor.enabled = false.",
-        )
-    if kind != "assist":
-        yield (
-            values["simulation.step"] > values["cycle.motor.lag"],
-            lambda: "simulation.step is longer than cycle.motor.lag. Shorten the step.",
-        )
-    if kind == "commanded":
-        fastest = _fastest_target(values)
-        yield (
-            (fastest + FADE / RPM > values["cycle.motor.max_cadence_rpm"] + 1e-9) & (values["cycle.motor.torque"] > 0),
-            lambda: (
-                f"The motor's torque fades out over the last {FADE / RPM:g} rpm below cycle.motor.max_cadence_rpm, so "
-                f"it cannot drive at a target of {fastest:g} rpm. Lower the target, or raise that limit."
-            ),
-        )
-
-
 def _safety(values: Lookup) -> Iterator[Finding]:
-    fastest = _fastest_target(values)
+    fastest = fastest_target(values)
     yield (
         fastest >= values["safety.max_cadence_rpm"],
         lambda: f"A target of {fastest:g} rpm is over-speed. Lower it, or raise safety.max_cadence_rpm.",
     )
     yield (
         values["safety.max_interval"] <= values["controller.period"],
-        lambda: "safety.max_interval must be longer than controller.period, or every step misses its deadline.",
+        "safety.max_interval must be longer than controller.period, or every step misses its deadline.",
     )
 
 
@@ -163,7 +123,7 @@ def _geometry(values: Lookup) -> Iterator[Finding]:
     if "cycle.seat_distance" in values.given and not placed:
         yield (
             values["cycle.seat_distance"] < abs(y),
-            lambda: "cycle.seat_distance is a straight line, so it cannot be shorter than cycle.crank_y. Correct one.",
+            "cycle.seat_distance is a straight line, so it cannot be shorter than cycle.crank_y. Correct one.",
         )
     closer = f"Move the crank closer ({seat}) or shorten cycle.crank_length."
     yield (
@@ -189,17 +149,15 @@ def _geometry(values: Lookup) -> Iterator[Finding]:
     for segment, length in (("thigh", thigh), ("shank", shank)):
         yield (
             values[f"rider.{segment}.com"] > length,
-            lambda name=f"rider.{segment}": (  # type: ignore[misc]
-                f"{name}.com lies beyond the end of the segment. Make it smaller than {name}.length."
-            ),
+            f"rider.{segment}.com lies beyond the end of the segment. Make it smaller than rider.{segment}.length.",
         )
     legs = sum(values[f"rider.{segment}.inertia"] for segment in ("thigh", "shank"))
-    yield values["cycle.inertia"] + legs <= 0, lambda: "Nothing has a moment of inertia. Make cycle.inertia positive."
+    yield values["cycle.inertia"] + legs <= 0, "Nothing has a moment of inertia. Make cycle.inertia positive."
 
 
 def _timing(values: Lookup) -> Iterator[Finding]:
     duration, step, settle = (values[f"simulation.{name}"] for name in ("duration", "step", "settle"))
-    yield step > duration, lambda: "simulation.step is longer than simulation.duration. Shorten the step."
+    yield step > duration, "simulation.step is longer than simulation.duration. Shorten the step."
     yield (
         settle >= duration,
         lambda: (

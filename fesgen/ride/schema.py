@@ -1,16 +1,20 @@
 """All keys of the ride file, and how a value is looked up."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from itertools import chain
 from typing import Any, Literal
 
-from fesgen.errors import RideError, UnknownKeyError, did_you_mean
+from fesgen.errors import ModelError, RideError, UnknownKeyError, did_you_mean
+from fesgen.library import Allocation, Law, Mode, Modulation, Monitor, MotorKind, Stimulated, channels
+from fesgen.library.family import Family
 from fesgen.library.key import Derived, Key
+from fesgen.library.settings import Values
+from fesgen.library.variant import USER_PARAMETERS, Variant
 from fesgen.ride.keys import control, devices, learning, muscles, rider, rig, simulation
 from fesgen.ride.words import keys_for_words
 
 FORMAT = 1
-USER_PARAMETERS = "parameters."  # followed by a parameter's path in a user's own model or law
 
 KEYS: dict[str, Key] = {
     key.name: key
@@ -45,9 +49,33 @@ KEYS: dict[str, Key] = {
 }
 
 
-def find_key(name: str) -> Key:
+def variants_in(values: Values) -> Iterator[type[Variant]]:
+    """Those that the ride chooses. A user's file that cannot be loaded is left for the run to report."""
+    choices: list[tuple[type[Variant], str]] = [
+        (base, values[base.chosen_by]) for base in (MotorKind, Modulation, Mode, Allocation)
+    ]
+    choices += [(Stimulated, values[f"rider.{channel}.kind"]) for channel in channels(values)]
+    choices += [(Monitor, choice) for choice in values[Monitor.chosen_by]]
+    choices += [] if Mode.chosen(values).own_law else [(Law, values[Law.chosen_by])]
+    for base, choice in dict.fromkeys(choices):
+        with suppress(ModelError):
+            yield base.named(choice)
+
+
+def has_users_files(values: Values) -> bool:
+    return values["model"].endswith(".py") or any(kind.is_users() for kind in variants_in(values))
+
+
+def users_keys(values: Values) -> dict[str, Key]:
+    """Those of the variants in a user's own files."""
+    keys = (key for kind in variants_in(values) if kind.is_users() for key in kind.ride_keys())
+    return {key.name: key for key in keys if key.name not in KEYS}
+
+
+def find_key(name: str, values: Values | None = None) -> Key:
+    """Without the ride's values, nothing is known of a key of a user's files but that it is a number."""
     if name.startswith(USER_PARAMETERS):
-        return Key(name, None, "1", "a parameter of the model")
+        return (users_keys(values) if values else {}).get(name) or Key(name, None, "1", "a parameter of the model")
     if name not in KEYS:
         inside = [key for key in KEYS if key.startswith(name + ".")]
         hint = f" It is a table; set a key in it, such as {inside[0]}." if inside else did_you_mean(name, KEYS)
@@ -72,8 +100,8 @@ def flatten_tables(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any
 class Lookup:
     """Given values, else defaults. It notes what was read. Numbers may be arrays, with one entry per rider."""
 
-    def __init__(self, given: Mapping[str, Any], defaults: str) -> None:
-        self.given, self.defaults = given, defaults
+    def __init__(self, given: Mapping[str, Any], family: Family) -> None:
+        self.given, self.family = given, family
         self.asked: set[str] = set()
         self.read: set[str] = set()  # those, and the keys that their defaults followed from
 
@@ -84,7 +112,7 @@ class Lookup:
             return self.given[name]
         if not isinstance(default := self._default(name), Derived):
             return default
-        inner = Lookup(self.given, self.defaults)
+        inner = Lookup(self.given, self.family)
         inner.read = self.read
         return default.compute(inner)
 
@@ -92,9 +120,9 @@ class Lookup:
         """The keys that this one's default follows from directly, whether or not it is given."""
         if not (isinstance(default := self._default(name), Derived) and default.makes_act):
             return set()
-        default.compute(inner := Lookup(self.given, self.defaults))
+        default.compute(inner := Lookup(self.given, self.family))
         return inner.asked
 
     def _default(self, name: str) -> Any:
-        key = find_key(name)
-        return key.paper if self.defaults == "paper" and key.paper is not None else key.default
+        key = KEYS.get(name) or find_key(name, Lookup(self.given, self.family))
+        return key.paper if self.family.is_ideal and key.paper is not None else key.default

@@ -3,46 +3,23 @@
 from collections.abc import Iterable, Iterator
 from fnmatch import filter as matching
 from functools import cache
-from itertools import chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fesgen.anatomy import CHANNELS, side_of
-from fesgen.library.allocation.patterns import OPTIMISED
-from fesgen.library.control.from_ride import can_learn, is_feedback, learns, scales_gains
+from fesgen.library import Allocation, Law, Modulation, MotorKind, Stimulated
+from fesgen.library.control.from_ride import learns, scales_gains
+from fesgen.library.control.modes import Mode, law_of
 from fesgen.library.cycling.cycle import FLYWHEEL
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.library.settings import channels, knows_current, sides
-from fesgen.ride.keys.muscles import CURRENT_KEYS, FIRST_ORDER_KEYS, SLOW_FATIGUE_KEYS
+from fesgen.library.variant import Variant
 from fesgen.ride.schema import KEYS, Lookup
 
 # For a choice, and each of its values, the keys that only this value uses.
 CHOICES = {
-    "controller.kind": {
-        "rise": [f"controller.{name}" for name in ("alpha1", "alpha2", "ks", "beta", "nu0")],
-        "pid": ["controller.pid.*"],
-        "sliding_mode": ["controller.sliding_mode.*"],
-        "open_loop": ["controller.open_loop.*"],
-        "manual": ["controller.manual.*", "target.intensity*"],
-    },
-    "controller.allocation": {
-        "dynamic": ["controller.ripple_weight", "controller.*.delay", "controller.*.activation_time"],
-        "tangent": ["controller.blend_deg"],
-        "windows": ["controller.window_threshold", "controller.windows.*", "controller.*.window_deg"],
-    },
     "rider.passive.kind": {
         "paper": [f"rider.passive.*.{name}" for name in ("stiffness", "decay", "rest_angle", "friction*")]
-    },
-    "controller.mode": {
-        "power": ["target.power_*", "controller.power.*"],
-        "assist": ["target.band_rpm", "controller.assist.*"],
-    },
-    "cycle.motor.kind": {
-        "commanded": ["cycle.motor.torque_rate", "cycle.motor.max_cadence_rpm", "controller.motor.*", "safety.motor.*"]
-    },
-    "stimulation.modulation": {
-        "current": [f"stimulation.*{name}" for name in CURRENT_KEYS if name != "pulse_width_us"]
-        + ["stimulation.pulse_width_us", "stimulation.*.pulse_width_us"]
     },
     "sensor.kind": {"serial": ["sensor.port", "sensor.baud"], "motomed": ["sensor.start_training"]},
 }
@@ -56,6 +33,7 @@ AMOUNTS = {
 }
 LEARNS = "controller.learning.enabled"
 RANDOM_FLAWS = ("jitter", "dropped", "noise_deg", "flicker")
+SLOW_FATIGUE_KEYS = ("slow_fatigue_time", "slow_fatigue_floor", "slow_recovery_time")
 FATIGUE_KEYS = (
     "fatigue_floor",
     "fatigue_time",
@@ -81,6 +59,8 @@ def switches(values: Lookup) -> Iterator[Switch]:
         for choice, patterns in uses.items():
             if values[key] not in (choice, None):
                 yield _off(values, key, patterns, f'set {key} = "{choice}"')
+    for base in (Allocation, Modulation) if Mode.chosen(values).own_law else (Allocation, Modulation, Law):
+        yield from _of_other_choices(values, base)
     for key, patterns in AMOUNTS.items():
         if values[key] == 0:
             yield _off(values, key, patterns, f"raise {key}")
@@ -98,19 +78,14 @@ def switches(values: Lookup) -> Iterator[Switch]:
         yield _off(values, "rider.passive.kind", ["rider.passive.*.damping"], "choose another rider.passive.kind")
     yield Switch("rider.channels", ["rider.strength.iliopsoas"], "no electrode reaches that muscle", "Remove it.")
     present = channels(values)
-    curved = values.defaults == "standard" and any(name.endswith("gluteals") for name in present)
+    curved = values.family.has_pulses and any(name.endswith("gluteals") for name in present)
     if values["rider.passive.kind"] != "riener" and not curved:  # nothing else depends on the hip's flexion
         yield _off(values, "rider.passive.kind", ["rider.recline_deg"], 'set rider.passive.kind = "riener"')
-    if values["controller.allocation"] == "windows" and all(values[f"controller.{c}.window_deg"] for c in present):
+    if all(values[f"controller.{c}.window_deg"] for c in present):
         cause, remedy = "every channel's window is typed", "Remove it, or a window in controller.windows."
         yield Switch("controller.allocation", ["controller.window_threshold"], cause, remedy)
-    if all(values[f"rider.{channel}.kind"] != "ding" for channel in present):
-        remedy = 'Remove it, or set rider.muscle.kind = "ding".'
-        yield Switch(
-            f"rider.{present[0]}.kind", matching_keys(["rider.ding.*"]), "no channel has Ding's muscle", remedy
-        )
     yield from _of_the_design(values)
-    yield from _of_the_mode(values)
+    yield from _of_other_choices(values, Mode)
     yield from _of_the_rig(values)
     for channel in CHANNELS:
         if channel in present:
@@ -128,47 +103,46 @@ def _is_voluntary(values: Lookup) -> bool:
 
 
 def _of_the_design(values: Lookup) -> Iterator[Switch]:
-    if values["controller.allocation"] not in OPTIMISED:
-        yield _off(
-            values, "controller.allocation", ["controller.radial_weight"], 'set controller.allocation = "optimal"'
-        )
     of_learning = [key for key in matching_keys(["controller.learning.*"]) if key != LEARNS]
     if values["torque_sensor.enabled"]:
         cause, unused = "the learning goes by the torque sensor", ["controller.learning.encoder_error_deg"]
         yield Switch("torque_sensor.enabled", unused, cause, "Remove it.")
     if not values[LEARNS]:
         yield _off(values, LEARNS, of_learning, f"set {LEARNS} = true")
-    if not is_feedback(values):
-        key = "controller.kind" if values["controller.mode"] == "cadence" else "controller.mode"
-        unused = ["controller.scale_gains", *([] if can_learn(values) else [LEARNS, *of_learning])]
+    if not (law := law_of(values)).holds_cadence:
+        key = (Mode if Mode.chosen(values).own_law else Law).chosen_by
+        unused = ["controller.scale_gains", *([] if law.can_learn else [LEARNS, *of_learning])]
         yield _off(values, key, unused, f"choose another {key}")
-    needs_inertia = values["controller.allocation"] == "dynamic" or values["cycle.motor.kind"] == "commanded"
+    needs_inertia = Allocation.chosen(values).plans_the_turn or MotorKind.chosen(values).is_commanded
     if not (needs_inertia or learns(values) or scales_gains(values)):
         cause = "only a dynamic allocation, learning, scaled gains and a commanded motor use it"
         yield Switch("controller.allocation", ["controller.inertia"], cause, "Remove it, or switch one of those on.")
 
 
-def _of_the_mode(values: Lookup) -> Iterator[Switch]:
-    mode = values["controller.mode"]
-    if mode == "cadence":
-        yield _off(values, "controller.mode", ["controller.motor.bandwidth"], "choose another controller.mode")
-        return
-    of_a_law = ["controller.kind", "controller.breakaway_rate", *chain(*CHOICES["controller.kind"].values())]
-    of_a_law += ["controller.motor.fill", "controller.motor.torque_per_effort"]
-    of_a_law += ["controller.max_position_error_deg"] * (mode == "assist")
-    yield _off(values, "controller.mode", of_a_law, 'set controller.mode = "cadence"')
+def _of_other_choices(values: Lookup, base: type[Variant], channel: str = "") -> Iterator[Switch]:
+    """Keys that another variant would use, and the chosen one does not."""
+    key, places = base.chosen_by.format(channel=channel), channels(values) if channel else [""]
+    chosen: list[Any] = [base.chosen(values, place) for place in places]
+    others: dict[str, Any] = base.choices()
+    acting = list(map(_acting_with, chosen, places))
+    shown = key if key in values.given or not channel else "rider.muscle.kind"
+    for choice, other in reversed(others.items()):
+        unused = _acting_with(other, channel).difference(*acting)
+        yield _off(values, shown, [], f'set {shown} = "{choice}"')._replace(key=key, silences=sorted(unused))
+
+
+@cache
+def _acting_with(kind: Any, channel: str) -> frozenset[str]:
+    """For a muscle, the keys of other channels are left out. Those for all channels act through these."""
+    others = [f".{name}." for name in (*CHANNELS, "muscle") if channel and name != channel]
+    return frozenset(name for name in matching_keys(kind.acting_keys()) if not any(part in name for part in others))
 
 
 def _of_the_rig(values: Lookup) -> Iterator[Switch]:
-    kind, other_kind = values["cycle.motor.kind"], "choose another cycle.motor.kind"
     if values["cycle.motor.flaws.runs_away_at"] is None:
         cause = "cycle.motor.flaws.runs_away_at"
         yield _off(values, cause, ["cycle.motor.flaws.runaway_torque"], f"set {cause}")
-    if kind == "assist":
-        unused = ["cycle.motor.brake_torque", "cycle.motor.lag", "cycle.motor.flaws.*"]
-        yield _off(values, "cycle.motor.kind", unused, other_kind)
-    if kind == "commanded":
-        yield _off(values, "cycle.motor.kind", ["cycle.motor.cadence_rpm", "cycle.motor.gain"], other_kind)
+    yield from _of_other_choices(values, MotorKind)
     if not values["torque_sensor.enabled"]:
         unused = ["torque_sensor.flaws.*", "safety.torque_sensor.*", "safety.motor.spasm_torque"]
         yield _off(values, "torque_sensor.enabled", unused, "set torque_sensor.enabled = true")
@@ -187,7 +161,7 @@ def _of_the_rig(values: Lookup) -> Iterator[Switch]:
 
 def _of_a_current(values: Lookup, channel: str) -> Iterator[Switch]:
     current, reference = f"stimulation.{channel}.current_ma", f"rider.{channel}.reference_current_ma"
-    if values["stimulation.modulation"] == "current":
+    if Modulation.chosen(values).varies_current:
         if reference in values.given or "rider.muscle.reference_current_ma" in values.given:
             yield _off(values, "stimulation.modulation", [current], "set its max_current_ma instead")
         return
@@ -207,15 +181,12 @@ def _of_a_muscle(values: Lookup, channel: str) -> Iterator[Switch]:
         )
 
     if values[f"rider.{channel}.slow_fatigue_time"] is None:
-        yield off("slow_fatigue_time", tuple(SLOW_FATIGUE_KEYS[1:]), "set {}")
+        yield off("slow_fatigue_time", SLOW_FATIGUE_KEYS[1:], "set {}")
     if values[f"rider.{channel}.fatigue_scale"] == 0:
         yield off("fatigue_scale", FATIGUE_KEYS, "raise {}")
     if values[f"rider.{channel}.angle_dependence"] == 0:
         yield off("angle_dependence", ("best_angle_shift_deg",), "raise {}")
-    if values[f"rider.{channel}.kind"] == "ding":
-        # The controller still takes its beliefs from the threshold and the saturation.
-        unused = tuple(name for name in (*FIRST_ORDER_KEYS, *SLOW_FATIGUE_KEYS) if not name.endswith("_us"))
-        yield off("kind", unused, 'set {} = "first_order"')
+    yield from _of_other_choices(values, Stimulated, channel)
 
 
 def _off(values: Lookup, key: str, patterns: list[str], remedy: str) -> Switch:

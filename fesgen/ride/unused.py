@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fesgen.anatomy import CHANNELS
-from fesgen.ride.schema import KEYS, Lookup
+from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup, users_keys
 from fesgen.ride.switches import Switch, switches
 
 
@@ -15,7 +15,7 @@ def acting_keys(values: Lookup, asked: Iterable[str], closed: Iterable[str] = ()
     while waiting:
         if (name := waiting.pop()) not in acting and name not in closed:
             acting.add(name)
-            if name in KEYS and name not in values.given:
+            if name not in values.given and (name in KEYS or name.startswith(USER_PARAMETERS)):
                 waiting += values.sources(name)
     return acting
 
@@ -31,7 +31,7 @@ def unused_key_notes(values: Lookup, asked: set[str], used: Iterable[str] = (), 
     acting = acting_keys(values, asked, off) | acting_keys(values, used)
     unused = [name for name in only or values.given if name not in acting]
     followers = _followers(values) if unused else {}
-    wanted = acting_keys(Lookup({}, values.defaults), asked, off) | acting
+    wanted = acting_keys(Lookup({}, values.family), asked, off) | acting
     notes: dict[tuple[str, str], list[str]] = {}
     for name in unused:
         notes.setdefault(_explanation(name, values, followers, wanted, off), []).append(name)
@@ -48,7 +48,7 @@ def _sentence(names: list[str], cause: str, remedy: str) -> str:
 def _followers(values: Lookup) -> dict[str, list[str]]:
     """For each key, those whose defaults follow from it directly."""
     followers: dict[str, list[str]] = {}
-    for name in KEYS:
+    for name in KEYS | users_keys(values):
         for source in values.sources(name):
             followers.setdefault(source, []).append(name)
     return followers

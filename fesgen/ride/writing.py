@@ -15,7 +15,7 @@ from fesgen.anatomy import CHANNELS
 from fesgen.errors import RideError
 from fesgen.files import write_new
 from fesgen.library.key import Derived, Key
-from fesgen.ride.schema import FORMAT, KEYS, find_key, flatten_tables
+from fesgen.ride.schema import FORMAT, KEYS, find_key, flatten_tables, users_keys
 from fesgen.ride.words import FIRST_KEYS
 
 if TYPE_CHECKING:
@@ -46,12 +46,13 @@ def init(path: str | Path, ride: "Ride", only: Container[str] | None = None) -> 
     For a model without a cycle, `only` names the keys that it reads.
     """
     wanted = _wanted(ride, Path(path).parent)
+    keys = KEYS | users_keys(ride)
     offered = [
-        key for name, key in KEYS.items() if name not in wanted and not any(f".{c}." in name for c in CHANNELS[:-1])
+        key for name, key in keys.items() if name not in wanted and not any(f".{c}." in name for c in CHANNELS[:-1])
     ]
     offered = [key for key in offered if only is None or key.name in only]
     offered.sort(key=lambda key: key.name not in FIRST_KEYS)
-    old = _without_offers(ride._text)
+    old = _without_offers(ride._text, keys)
     text = _edited(old, wanted)
     # Tables that are written inline or with dotted keys have no place for a comment that is to become a key.
     trial = _with_lines(text, {key.name: f"{_last(key.name)} = 0\n" for key in offered})
@@ -82,9 +83,9 @@ def _remark(key: Key) -> str:
     return f"  # {unit}{key.doc}{form}{derived}\n"
 
 
-def _without_offers(text: str) -> str:
+def _without_offers(text: str, keys: dict[str, Key]) -> str:
     """Takes out the comments of an earlier `init`, whose values may no longer hold."""
-    remarks = tuple(map(_remark, KEYS.values()))
+    remarks = tuple(map(_remark, keys.values()))
     # An earlier release may have described a key in other words, so its name and unit count too.
     units = {(_last(name), key.unit) for name, key in KEYS.items()} if HOW_TO_READ in text else set()
 
@@ -174,10 +175,10 @@ def _listed(value: Any) -> Any:
 
 
 def _portable(name: str, value: Any, folder: Path) -> Any:
-    key = find_key(name)
-    if key.or_file and value not in key.choices:
+    def relative(path: str) -> str:
         try:
-            return Path(os.path.relpath(value, folder.resolve())).as_posix()
+            return Path(os.path.relpath(path, folder.resolve())).as_posix()
         except ValueError:  # another drive on Windows
-            return value
-    return _listed(value)
+            return path
+
+    return _listed(find_key(name).with_paths(value, relative))

@@ -15,7 +15,7 @@ from fesgen.engine.equations import Equations
 from fesgen.errors import RideError, did_you_mean
 from fesgen.model_files import exported, load_model, users_code
 from fesgen.ride.ride import Ride, family_of, given_values
-from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
+from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup, has_users_files, users_keys
 from fesgen.runtime.imposed import ride_limits
 from fesgen.runtime.settings import RideSettings
 from fesgen.runtime.summaries import PARTS
@@ -37,11 +37,11 @@ def _traced(ride: Ride) -> tuple[RideSettings, Equations]:
     with users_code():
         flat = flatten(_instance(exported(module, "Plant"), settings))
         block = _instance(exported(module, "Controller"), settings)
-        traced = trace(block, () if family_of(ride) == "other" else CHANNELS, partial(ride_limits, settings))
+        traced = trace(block, () if not family_of(ride).has_cycle else CHANNELS, partial(ride_limits, settings))
     for name, (symbol, declaration) in sorted(settings.symbols.items()):
         flat.add_parameter(name, symbol, declaration)
     equations = Equations(flat, traced, PARTS)
-    if not any(ride[key].endswith(".py") for key in ("model", "controller.kind")):
+    if not has_users_files(ride):
         _shipped.appendleft((origin, settings, equations))
     return settings, equations
 
@@ -58,6 +58,7 @@ def _instance(kind: type, settings: RideSettings) -> Any:
 def equations_of(ride: Ride) -> tuple[RideSettings, Equations]:
     settings, equations = _traced(ride)
     own = [USER_PARAMETERS + name for name in equations.declarations if name not in settings.symbols]
+    own += users_keys(ride)
     for key in given_values(ride):
         if key.startswith(USER_PARAMETERS) and key not in own:
             raise RideError(f"Unknown key {key}: the model has no such parameter.{did_you_mean(key, own)}")
@@ -71,6 +72,6 @@ def direct_values(settings: RideSettings, equations: Equations, lookup: Lookup) 
         if name not in settings.symbols:
             lookup.asked.add(USER_PARAMETERS + name)
             values[name] = lookup.given.get(USER_PARAMETERS + name, getattr(declaration, "default", None))
-        elif name in KEYS:
+        elif name in KEYS or name.startswith(USER_PARAMETERS):
             values[name] = lookup[name]
     return values

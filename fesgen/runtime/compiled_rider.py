@@ -58,7 +58,7 @@ class CompiledRider:
     """
 
     def __init__(self, ride: Ride) -> None:
-        on_road = family_of(ride) == "standard" and ride["road.enabled"]
+        on_road = family_of(ride).has_pulses and ride["road.enabled"]
         flywheel = {"cycle.inertia": min(inertia_in_gear(ride), KEYS["cycle.inertia"].max)} if on_road else {}
         ride = ride.with_values(QUIET | flywheel)
         settings, self._equations = equations_of(ride)

@@ -3,7 +3,7 @@
 from fesgen.anatomy import CHANNELS
 from fesgen.compiler.sampled import MICROSECONDS
 from fesgen.compiler.tracing import Adopt
-from fesgen.library import Encoder, MotorControl, PulseCurrent, PulseWidth
+from fesgen.library import Encoder, Modulation, MotorControl, MotorKind, PulseCurrent, PulseWidth
 from fesgen.library.control.motor import LIMITS, motor_limits
 from fesgen.modeling import Expr, Limits, Output
 from fesgen.runtime.settings import RideSettings
@@ -20,11 +20,11 @@ def ride_limits(ride: RideSettings, name: str, output: Output, adopt: Adopt) -> 
     if name.endswith("pulse_width_us") or (output.unit == MICROSECONDS and output.safe is not None):
         ceiling, rate = (parameter(PulseWidth, field, *place) for field in ("max_pulse_width_us", "rise_rate_us_per_s"))
         return Limits(min=0, max=ceiling, rise_rate=rate)
-    if name == f"{channel}_current_ma" and ride["stimulation.modulation"] == "current":
+    if name == f"{channel}_current_ma" and Modulation.chosen(ride).varies_current:
         fields = ("max_current_ma", "rise_rate_ma_per_s", "current_step_ma")
         ceiling, rate, step = (parameter(PulseCurrent, field, *place) for field in fields)
         return Limits(min=0, max=ceiling, rise_rate=rate, resolution=step)
-    if name == "motor_torque_nm" and ride["cycle.motor.kind"] == "commanded":
+    if name == "motor_torque_nm" and MotorKind.chosen(ride).is_commanded:
         return motor_limits(
             *(parameter(MotorControl, field, "cycle.motor", "motor") for field in LIMITS),
             *(parameter(Encoder, field, "encoder", "encoder") for field in ("counts", "direction")),

@@ -12,6 +12,7 @@ import numpy as np
 from fesgen.anatomy import group_of, muscles_of
 from fesgen.compiler.graph import column
 from fesgen.errors import RideError
+from fesgen.library import FirstOrderMuscle, Stimulated
 from fesgen.library.allocation.leg_model import command_delay
 from fesgen.library.allocation.motion import MotionModel
 from fesgen.library.mechanics.road import steady_torque
@@ -35,12 +36,12 @@ def motion_model(ride: Ride | str | Path) -> MotionModel:
     gear, and its load at the target cadence.
     """
     ride = as_cycling_ride(ride, "A motion model")
-    if family_of(ride) == "paper":
+    if family_of(ride).is_ideal:
         return Motion(ride, rested=False).with_numbers({}, dict.fromkeys(channels(ride), 0.0))
     for channel in channels(ride):
-        if ride[f"rider.{channel}.kind"] == "ding":
+        if not issubclass(muscle := Stimulated.chosen(ride, channel), FirstOrderMuscle):
             raise RideError(
-                f"{channel} has Ding's muscle, which works pulse by pulse and has no differentiable form here. "
+                f"{channel} has a {muscle.__name__}, which works pulse by pulse and has no differentiable form here. "
                 'Set rider.muscle.kind = "first_order".'
             )
     load = _road_load(ride, ride["target.cadence_rpm"])
@@ -69,7 +70,7 @@ class Beliefs:
         for name in motion.parameters:
             if name in believed:
                 numbers[name] = believed[name]
-            elif name in KEYS:
+            elif name in KEYS or name.startswith(USER_PARAMETERS):
                 numbers[name] = values[name]
             elif USER_PARAMETERS + name in values.given:
                 numbers[name] = values[USER_PARAMETERS + name]
@@ -104,7 +105,7 @@ class Motion:
     def __init__(self, ride: Ride, rested: bool) -> None:
         self._rider = rider = CompiledRider(ride)
         self._channels = channels(ride)
-        fed = "{}_command" if family_of(ride) == "paper" else "{}.recruited"
+        fed = "{}_command" if family_of(ride).is_ideal else "{}.recruited"
         self._u = _symbols([*map(fed.format, self._channels), "external_torque"])
         others = [name for name in rider.start if name not in (ANGLE, CADENCE)]
         x = _symbols([ANGLE, CADENCE, *(name for name in others if not (rested and name.endswith(FATIGUES)))])

@@ -30,6 +30,6 @@ def ride_notes(ride: Ride | str | Path, *, used: Iterable[str] = ()) -> tuple[st
 def notes_on(system: RideSystem, used: Iterable[str] = (), changes: Mapping[str, Any] | None = None) -> tuple[str, ...]:
     """`used` are keys that the caller reads itself, and `changes` values that it puts in place of the ride's."""
     values, asked = lookup_of(system.ride, **changes or {}), system.keys_asked()
-    if values.defaults == "standard":
+    if values.family.has_pulses:
         asked |= DEVICE_KEYS  # they act in a live ride
     return (*system.loose_ends(), *unused_key_notes(values, asked, used), *key_notes(values))

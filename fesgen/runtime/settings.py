@@ -5,7 +5,7 @@ from typing import Any
 
 import casadi as ca
 
-from fesgen.model_files import exported, load_model
+from fesgen.library import Law
 from fesgen.modeling.declarations import Expr, Parameter
 from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import find_key
@@ -17,6 +17,7 @@ class RideSettings:
     """Implements `fesgen.library.settings.Settings`."""
 
     def __init__(self, ride: Ride) -> None:
+        self._ride = ride
         self.numbers = lookup_of(ride)
         self.symbols: dict[str, tuple[Expr, Parameter]] = {}
         self.computed: list[tuple[list[str], Compute]] = []
@@ -37,7 +38,7 @@ class RideSettings:
         return other
 
     def __getitem__(self, name: str) -> Any:
-        key = find_key(name)
+        key = find_key(name, self._ride)
         return self._symbol(name, key.parameter()) if key.is_number else self._choices[name]
 
     def derived(self, name: str, count: int, compute: Callable[[Any], Sequence[float]]) -> list[Expr]:
@@ -49,7 +50,7 @@ class RideSettings:
         self.fill_table = compute
 
     def law(self) -> Any:
-        return exported(load_model(self["controller.kind"]), "UserLaw")()
+        return Law.chosen(self).from_ride(self)
 
     def _symbol(self, name: str, declaration: Parameter) -> Expr:
         if name not in self.symbols:

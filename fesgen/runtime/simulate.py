@@ -39,7 +39,7 @@ def simulate(ride: Ride | Pair | str | Path, *, record: Sequence[str] = (), prog
         note = f"The default step was too long for this ride, so it ran with {again.ride['simulation.step']:g} s."
         return replace(again, notes=(*again.notes, note))
     notes = notes_on(system)
-    if family_of(system.ride) != "other":
+    if family_of(system.ride).has_cycle:
         # The plant records each command as the channel's stimulation.
         samples = {name: values for name, values in samples.items() if not name.endswith("_command")}
         notes += (*free_energy_notes(system, session), *result_notes(system.ride, samples, summary, failure))

@@ -10,7 +10,7 @@ from fesgen.engine.clock import Clock
 from fesgen.engine.integrate import compile_component
 from fesgen.engine.system import System
 from fesgen.errors import FesgenError, ModelError, RideError
-from fesgen.library import stimulation_pattern
+from fesgen.library import Allocation, stimulation_pattern
 from fesgen.modeling import Component
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, lookup_of
@@ -44,7 +44,7 @@ class RideSystem(System):
     def designed_table(self, values: Lookup) -> Any:
         """For the ride's own numbers, or for those of a rider in a sweep."""
         fill, shape = self.settings.fill_table, self.controller.table
-        is_dynamic = fill is stimulation_pattern and values["controller.allocation"] == "dynamic"
+        is_dynamic = fill is stimulation_pattern and Allocation.chosen(values).plans_the_turn
         if is_dynamic and shape and len(shape.columns) == len(CHANNELS):
             raise RideError(
                 "This model's controller has no room for a dynamic pattern. Make it with "

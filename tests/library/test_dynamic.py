@@ -10,8 +10,8 @@ from support.whole_turn import DOSE, DYNAMIC, ERROR, error_between, summary_of
 
 import fesgen
 from fesgen.anatomy import CHANNELS
+from fesgen.library import Modulation
 from fesgen.library.allocation import dynamic
-from fesgen.library.allocation.limits import command_limits
 from fesgen.runtime.motion import Beliefs
 from fesgen.runtime.system import RideSystem
 
@@ -61,7 +61,7 @@ def test_a_commands_ceiling_is_what_the_strongest_pulse_recruits(values):
     result = fesgen.simulate(
         standard(values | full | {"simulation.settle": 0}, 8), record=["left_quadriceps.recruited"]
     )
-    ceiling = command_limits(result.ride, "left_quadriceps")[0]
+    ceiling = Modulation.chosen(result.ride).command_limits(result.ride, "left_quadriceps")[0]
     assert 0 < ceiling < 1 and result["left_quadriceps.recruited"].max() == pytest.approx(ceiling, abs=0.005)
 
 

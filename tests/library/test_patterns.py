@@ -11,7 +11,7 @@ from support.riders import standard
 from fesgen.anatomy import CHANNELS, GROUPS
 from fesgen.errors import RideError
 from fesgen.library.allocation.optimal import REFERENCE_FORCE, optimal_commands
-from fesgen.library.allocation.patterns import ANGLES, ROWS, stimulation_pattern
+from fesgen.library.control.patterns import ANGLES, ROWS, stimulation_pattern
 
 ALLOCATIONS = ["optimal", "tangent", "windows"]
 FLAT = {"rider.muscle.angle_dependence": 0, "rider.muscle.speed_dependence": 0}

@@ -9,8 +9,8 @@ from support.riders import between, on_the_bench, ridden, standard
 import fesgen
 from fesgen.anatomy import CHANNELS
 from fesgen.compiler.tracing import trace
-from fesgen.library.allocation.patterns import ANGLES, stimulation_pattern
 from fesgen.library.control.laws import Pid, Rise, SlidingMode, Tracking
+from fesgen.library.control.patterns import ANGLES, stimulation_pattern
 from fesgen.library.control.pulses import PulseWidth
 from fesgen.library.control.reference import Reference
 from fesgen.modeling import Block, Input, Output

@@ -93,7 +93,7 @@ def test_a_height_typed_into_a_file_from_init_reaches_the_firmware():
         ({"rider.spasms.torque": 5}, "rider.spasms.per_minute is 0"),
         ({"rider.muscle.slow_fatigue_floor": 0.3}, "rider.muscle.slow_fatigue_time is unset"),
         ({"rider.muscle.activation_time": 0.1, "rider.muscle.kind": "ding"}, 'rider.muscle.kind is "ding"'),
-        ({"rider.ding.km": 0.2}, "no channel has Ding's muscle"),
+        ({"rider.ding.km": 0.2}, 'set rider.muscle.kind = "ding"'),
         ({"rider.strength.iliopsoas": 9}, "no electrode reaches"),
         ({"rider.strength.gluteus": 9, "rider.channels": ["left_quadriceps"]}, "is not in rider.channels"),
         ({"stimulation.left_gluteals.current_ma": 9, "rider.legs": 1}, "rider.legs is 1"),

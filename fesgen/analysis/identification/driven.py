@@ -11,6 +11,7 @@ from fesgen.analysis.identification.ridden import Ridden
 from fesgen.engine.clock import Clock
 from fesgen.engine.session import Session, Trajectory
 from fesgen.errors import FesgenError
+from fesgen.library import Modulation, MotorKind
 from fesgen.library.rider.activation import WIDEST_US
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride, family_of
@@ -21,7 +22,7 @@ HELD = {"cycle.inertia": 1e9}  # the muscles' drives do not depend on the motion
 
 class Driven:
     def __init__(self, ride: Ride, log: Measured, ridden: Ridden, notes: list[str]) -> None:
-        if family_of(ride) != "standard":
+        if not family_of(ride).has_pulses:
             raise FesgenError('The paper\'s model has no pulses, so it cannot follow a log. Use model = "standard".')
         self.rider, self.channels = compiled_rider(ride), channels(ride)
         time = log.values["time"] - log.values["time"][0]
@@ -32,7 +33,7 @@ class Driven:
         self.motor = {}  # the ride's own, if the log has none
         if (torque := ridden.torques.get("motor_torque")) is not None:
             self._inputs["external_torque"] = lambda at: np.interp(at, ridden.time, torque)
-        elif ride["cycle.motor.kind"] == "assist":
+        elif not MotorKind.chosen(ride).has_drive:
             self.motor = {"cycle.motor.torque": ride["cycle.motor.torque"]}
         step = ridden.spacing / math.ceil(ridden.spacing / self.rider.step - 1e-9)
         self._clock = Clock(ridden.time[-1], step, ridden.spacing)
@@ -55,7 +56,7 @@ def unknown_torque(ride: Ride, ridden: Ridden) -> str:
     """What acts on the crank that neither the model nor the log gives, if anything, and the remedy."""
     if ride["cycle.freewheel"] or ride["road.enabled"]:
         return "Behind a freewheel, the crank does not show the load. Log the crank's torque"
-    if ride["cycle.motor.kind"] != "assist" and ride["cycle.motor.torque"] > 0 and "motor_torque" not in ridden.torques:
+    if MotorKind.chosen(ride).has_drive and ride["cycle.motor.torque"] > 0 and "motor_torque" not in ridden.torques:
         return "The ride has a motor, and the log has no torque of it. Name that: --column motor_torque=HEADER"
     return ""
 
@@ -73,7 +74,7 @@ def _pulses(ride: Ride, log: Measured, notes: list[str]) -> dict[str, np.ndarray
             "In a ride, each channel needs a column of its own, such as right_quadriceps_pulse_width_us, and this log "
             "has one for all. If only one channel was used, name it: --column right_quadriceps=HEADER."
         )
-    inputs, varies_current = {}, ride["stimulation.modulation"] == "current"
+    inputs, varies_current = {}, Modulation.chosen(ride).varies_current
     for channel, own in log.log.pulses.items():
         if not (is_on := np.logical_and.reduce([values > 0 for values in own.values()])).any():
             continue

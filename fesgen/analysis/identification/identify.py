@@ -27,6 +27,7 @@ from fesgen.anatomy import CHANNELS
 from fesgen.display import Digest, Shown, data_frame
 from fesgen.errors import FesgenError, RideError
 from fesgen.figures.panel import Panel
+from fesgen.library import Modulation
 from fesgen.logs.names import OF_A_PULSE
 from fesgen.logs.reading import Log
 from fesgen.ride.keys.devices import ENCODER_KEYS
@@ -211,7 +212,7 @@ def _isometric(ride: Ride, log: Log, values: dict[str, np.ndarray], angle: np.nd
     fit_isometric(ride, trials, found)
     if currents:
         currents.report(found)
-    elif ride["stimulation.modulation"] == "current":
+    elif Modulation.chosen(ride).varies_current:
         found.notes.append("The log has no current, so its pulses were taken to have had the reference_current_ma.")
     found.notes.append("An isometric test says nothing of fatigue or of the torque–velocity curves; they are assumed.")
 

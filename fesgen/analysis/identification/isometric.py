@@ -10,6 +10,7 @@ from fesgen.analysis.identification.trials import MOST_LEVELS, REST, Trials, pos
 from fesgen.anatomy import CHANNELS, SIDES, group_of, side_of
 from fesgen.errors import FesgenError
 from fesgen.figures.panel import Panel
+from fesgen.library import FirstOrderMuscle, Stimulated
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride
 from fesgen.units import DEG
@@ -210,5 +211,7 @@ def _note_assumed(ride: Ride, measured: list[str], found: Findings) -> None:
         found.notes.append(
             f"Measured, but not among the ride's channels, and so never stimulated: {', '.join(unused)}."
         )
-    if any(ride[f"rider.{name}.kind"] == "ding" for name in measured):
-        found.notes.append("The fit is of the first-order muscle. Ding's takes its strengths, and not its recruitment.")
+    if not all(issubclass(Stimulated.chosen(ride, name), FirstOrderMuscle) for name in measured):
+        found.notes.append(
+            "The fit is of the first-order muscle. Another takes its strengths, and not its recruitment."
+        )

@@ -7,6 +7,7 @@ import numpy as np
 
 from fesgen.analysis.identification.response import response_of
 from fesgen.errors import RideError
+from fesgen.library import Modulation
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride
@@ -47,12 +48,12 @@ def identification_plan(ride: Ride | str | Path) -> list[dict[str, Any]]:
 
 def ceiling_of(ride: Ride) -> str:
     """The key of what the trials step up to."""
-    return "max_current_ma" if ride["stimulation.modulation"] == "current" else "max_pulse_width_us"
+    return Modulation.chosen(ride).ceiling
 
 
 def _pulse(ride: Ride, channel: str, share: float) -> dict[str, float]:
     ceiling = int(ride[f"stimulation.{channel}.{ceiling_of(ride)}"]) if share else 0
-    if ride["stimulation.modulation"] != "current":
+    if not Modulation.chosen(ride).varies_current:
         return {"pulse_width_us": round(share * ceiling)}
     # Force begins at a larger share of the ceiling than it does with widths. Every stimulator has even currents.
     current = 2 * int((0.2 + 0.8 * share) * ceiling / 2 + 1e-9)

@@ -23,7 +23,7 @@ def _with_every_channel(ride: Ride) -> Ride:
 class Response:
     def __init__(self, ride: Ride, rider: CompiledRider, channel: str, axes: int) -> None:
         """With 2 axes the sensor reads the pedal force, and with 1 the crank torque."""
-        group, realistic = group_of(channel), family_of(ride) == "standard"
+        group, realistic = group_of(channel), family_of(ride).has_pulses
         self.muscles, self._axes = muscles_of(group), axes
         strengths = [ride[f"rider.{channel}.{name}"] * ride[f"rider.{channel}.strength_scale"] for name in self.muscles]
         own = [ride[f"rider.{channel}.{name}"] for name in UNKNOWNS[2:]]

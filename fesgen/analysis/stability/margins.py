@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fesgen.library.allocation.leg_model import lateness_beliefs
+from fesgen.library.control.patterns import lateness_beliefs
 from fesgen.library.settings import channels
 from fesgen.ride.ride import Ride
 from fesgen.ride.schema import KEYS

@@ -78,7 +78,7 @@ def stability(ride: Ride | str | Path) -> dict[str, Any]:
 
 
 def _gaps(ride: Ride) -> Iterator[str]:
-    if family_of(ride) == "standard":
+    if family_of(ride).has_pulses:
         yield "its muscles answer late and tire, and its input is limited"
         yield "its controller samples a quantised angle"
     elif ride["controller.period"] > ride["simulation.step"] * (1 + 1e-9):

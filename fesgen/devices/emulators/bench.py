@@ -8,6 +8,7 @@ from types import TracebackType
 from fesgen.devices.emulators.device import EmulatedStimulator, Terminal
 from fesgen.devices.emulators.rig import EmulatedMotor, EmulatedTorqueSensor
 from fesgen.devices.interfaces import now
+from fesgen.library import MotorKind
 from fesgen.library.control.observer import crank_angle_deg
 from fesgen.library.settings import channels
 from fesgen.ride.keys.devices import ENCODER_KEYS
@@ -32,7 +33,7 @@ class Bench:
         self._outputs = {name: ride[f"stimulation.{name}.output"] for name in channels(ride)}
         columns = self._session.engine.columns
         self._read = {name: columns.index(name) for name in WATCHED if name in columns}
-        self.motor = EmulatedMotor() if ride["cycle.motor.kind"] == "commanded" else None
+        self.motor = EmulatedMotor() if MotorKind.chosen(ride).is_commanded else None
         self.torque_sensor = EmulatedTorqueSensor() if ride["torque_sensor.enabled"] else None
         self._settle, self._errors, self._squares = ride["simulation.settle"], 0, 0.0
         self._done, self._thread = threading.Event(), threading.Thread(target=self._run, daemon=True)

@@ -9,6 +9,7 @@ from fesgen.devices.drivers.rehastim2 import MOTOMED_ENCODER
 from fesgen.devices.emulators.bench import Bench
 from fesgen.devices.emulators.p24 import EmulatedP24
 from fesgen.devices.emulators.rehastim2 import EmulatedRehaStim2
+from fesgen.library import Modulation, MotorKind
 from fesgen.library.settings import channels
 from fesgen.ride.keys.devices import ENCODER_KEYS, rig_keys
 from fesgen.ride.ride import Ride, given_values
@@ -25,7 +26,7 @@ def rehearsal(ride: Ride, device: str, recording: bool = False) -> Iterator[tupl
     stimulator = EmulatedP24() if device == "p24" else EmulatedRehaStim2()
     stimulator.recording = recording
     notes = ["This was a rehearsal: the stimulator was emulated, and the rider simulated.", *_missing_notes(stand_ins)]
-    if ride["cycle.motor.kind"] == "commanded":
+    if MotorKind.chosen(ride).is_commanded:
         notes.append("The motor was emulated. It stands for no real drive, whose sign and delay are still unchecked.")
     if not on_motomed:
         notes.append("The simulated encoder had the ride's own zero and direction, so those are still unchecked.")
@@ -45,12 +46,12 @@ def _stand_ins(ride: Ride, device: str) -> dict[str, Any]:
     for prefix in prefixes:
         values[f"{prefix}.output"] = ride[f"{prefix}.output"] or next(spare)
         values[f"{prefix}.max_pulse_width_us"] = ride[f"{prefix}.max_pulse_width_us"]
-        if ride["stimulation.modulation"] != "current":
+        if not Modulation.chosen(ride).varies_current:
             reference = ride[prefix.replace("stimulation", "rider", 1) + ".reference_current_ma"]
             values[f"{prefix}.current_ma"] = STAND_IN_MA if reference is None else 2 * max(reference // 2, 1)
     values |= {key: ride[key] for key in rig_keys(ride)}
     may_be_motomed = device == "rehastim2" and written.get("encoder.counts", 360) == 360
-    may_be_motomed &= ride["cycle.motor.kind"] != "commanded"
+    may_be_motomed &= not MotorKind.chosen(ride).is_commanded
     values["sensor.kind"] = ride["sensor.kind"] or ("motomed" if may_be_motomed else "serial")
     values |= MOTOMED_ENCODER if values["sensor.kind"] == "motomed" else {key: ride[key] for key in ENCODER_KEYS}
     return {key: value for key, value in values.items() if key not in written}

@@ -10,6 +10,7 @@ from fesgen.devices.live.setup import motor_limits_of
 from fesgen.devices.live.targets import PLANS, Target
 from fesgen.engine.host_controller import Firmware
 from fesgen.engine.session import Failure
+from fesgen.library import Modulation
 from fesgen.library.control.observer import crank_angle_deg
 from fesgen.library.settings import channels
 from fesgen.ride.keys.devices import ENCODER_KEYS
@@ -58,7 +59,7 @@ class Loop:
         self._patience, self._channels = ride["safety.max_interval"], channels(ride)
         self._targets = {name: Target(name, ride, remote) for name in PLANS if name in firmware.block.inputs}
         self._encoder = {key: ride[key] for key in ENCODER_KEYS}
-        varied = self._channels if ride["stimulation.modulation"] == "current" else []
+        varied = self._channels if Modulation.chosen(ride).varies_current else []
         self._ceilings_ma = {name: ride[f"stimulation.{name}.max_current_ma"] for name in varied}
         self._motor, self._limits = motor, motor_limits_of(ride)
         self._gauges = {"motor_feedback_nm": _Gauge(motor, "motor")} if motor else {}

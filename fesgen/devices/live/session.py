@@ -21,13 +21,14 @@ from fesgen.devices.live.journal import Journal
 from fesgen.devices.live.loop import Loop
 from fesgen.devices.live.signals import one_interruption
 from fesgen.devices.live.tally import Tally
-from fesgen.devices.live.targets import steered_target
 from fesgen.engine.host_controller import Firmware
 from fesgen.engine.result import Result
 from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError, RideError, did_you_mean
 from fesgen.files import OutputFolder
+from fesgen.library import Modulation, MotorKind
 from fesgen.library.control.faults import FAULTS
+from fesgen.library.control.modes import law_of
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
@@ -93,7 +94,7 @@ def _check_request(ride: Ride, folder: Path, device: str | Stimulator) -> None:
         raise FesgenError(
             f"There is no device {device!r:.60}.{did_you_mean(str(device), DEVICES)} Use {', '.join(DEVICES)}."
         )
-    if family_of(ride) != "standard":
+    if not family_of(ride).has_pulses:
         raise RideError('The paper\'s controller has no safety checks, so it never rides live. Use model = "standard".')
     if ride["controller.period"] < SHORTEST_PERIOD:
         raise RideError(f"A live ride cannot keep a controller.period under {SHORTEST_PERIOD:g} s. Lengthen it.")
@@ -229,12 +230,12 @@ def _controller(ride: Ride) -> tuple[Firmware, list[str]]:
     """The controller, and the columns that a simulation of this ride has."""
     system = RideSystem(ride)
     block = system.controller
-    quantities = ["pulse_width_us", *["current_ma"] * (ride["stimulation.modulation"] == "current")]
+    quantities = ["pulse_width_us", *["current_ma"] * (Modulation.chosen(ride).varies_current)]
     outputs = {f"{name}_{quantity}" for name in channels(ride) for quantity in quantities}
-    inputs, checks = INPUTS | {steered_target(ride)}, set(CHECKS)
+    inputs, checks = INPUTS | {law_of(ride).steered_by}, set(CHECKS)
     if ride["torque_sensor.enabled"]:
         inputs.add("crank_torque_nm")
-    if ride["cycle.motor.kind"] == "commanded":
+    if MotorKind.chosen(ride).is_commanded:
         inputs.add("motor_feedback_nm")
         outputs.add("motor_torque_nm")
         checks |= MOTOR_CHECKS

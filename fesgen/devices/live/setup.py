@@ -8,6 +8,7 @@ from fesgen.devices.drivers.rehastim2 import MOTOMED_ENCODER, Motomed, MotomedTo
 from fesgen.devices.drivers.sensors import CallableSensor, SerialEncoder
 from fesgen.devices.interfaces import CrankSensor, Electrodes, Motor, MotorLimits, Stimulator, TorqueSensor
 from fesgen.errors import RideError
+from fesgen.library import Modulation, MotorKind
 from fesgen.library.control.motor import LIMITS
 from fesgen.library.control.observer import crank_angle_deg
 from fesgen.library.settings import channels
@@ -27,7 +28,7 @@ GivenSensor = CrankSensor | Callable[[], float | None] | None
 
 
 def hardware_keys(ride: Ride) -> list[str]:
-    names = ["output", *["current_ma"] * (ride["stimulation.modulation"] != "current"), "max_pulse_width_us"]
+    names = ["output", *["current_ma"] * (not Modulation.chosen(ride).varies_current), "max_pulse_width_us"]
     of_channels = [f"stimulation.{channel}.{name}" for channel in channels(ride) for name in names]
     return [*of_channels, *ENCODER_KEYS, *rig_keys(ride)]
 
@@ -43,7 +44,7 @@ def require_written(ride: Ride, keys: list[str]) -> None:
 
 def electrodes_of(ride: Ride) -> list[Electrodes]:
     electrodes: dict[int, Electrodes] = {}
-    varies = ride["stimulation.modulation"] == "current"
+    varies = Modulation.chosen(ride).varies_current
     pulse = ("max_current_ma", "pulse_width_us") if varies else ("current_ma", "max_pulse_width_us")
     for name in channels(ride):
         output, current, widest, frequency = (
@@ -57,7 +58,7 @@ def electrodes_of(ride: Ride) -> list[Electrodes]:
 
 def in_the_devices_steps(ride: Ride, stimulator: Stimulator) -> Ride:
     """So that the controller gives only currents that the device has, and the log shows what was sent."""
-    if ride["stimulation.modulation"] != "current":
+    if not Modulation.chosen(ride).varies_current:
         return ride
     if not (step := stimulator.current_step_ma):
         raise RideError(
@@ -80,7 +81,7 @@ def motor_limits_of(ride: Ride) -> MotorLimits:
 
 def motor_notes(ride: Ride) -> list[str]:
     """For whoever arms the ride."""
-    if ride["cycle.motor.kind"] != "commanded":
+    if not MotorKind.chosen(ride).is_commanded:
         return []
     limits = motor_limits_of(ride)
     return [
@@ -90,7 +91,7 @@ def motor_notes(ride: Ride) -> list[str]:
 
 
 def check_motor(ride: Ride, motor: Motor | None) -> None:
-    is_commanded = ride["cycle.motor.kind"] == "commanded"
+    is_commanded = MotorKind.chosen(ride).is_commanded
     if is_commanded and ride["sensor.kind"] == "motomed":
         raise RideError(
             'A MOTOmed holds its own cadence, and takes no torque command. Set cycle.motor.kind = "governed".'

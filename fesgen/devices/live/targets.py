@@ -12,14 +12,6 @@ PLANS = {
 }
 
 
-def steered_target(ride: Ride) -> str:
-    """The one that decides how strongly the rider is stimulated."""
-    if ride["controller.mode"] == "power":
-        return "target_power_w"
-    is_manual = ride["controller.mode"] == "cadence" and ride["controller.kind"] == "manual"
-    return "intensity" if is_manual else "target_cadence_rpm"
-
-
 class Target:
     def __init__(self, name: str, ride: Ride, remote: Remote) -> None:
         self._name, self._remote = name, remote

@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 
 from fesgen.anatomy import SIDES, side_of
 from fesgen.errors import RideError
-from fesgen.library.allocation.limits import command_limits
 from fesgen.library.allocation.motion import MotionModel
 from fesgen.library.allocation.optimal import REFERENCE_FORCE
-from fesgen.library.settings import Values, channels, sides
 from fesgen.units import RPM, TURN
 
 NODES = 60
@@ -38,20 +36,6 @@ class Demand:
     rise_rates: tuple[float, ...]  # of the same, a second
     ripple_weight: float
     radial_weight: float
-
-
-def demand_of(ride: Values) -> Demand:
-    if (cadence := ride["controller.pattern_cadence_rpm"] * RPM) < SLOWEST:
-        raise RideError(
-            f"The dynamic pattern is designed for a steady turn at {SLOWEST / RPM:g} rpm or more, not "
-            f"{cadence / RPM:g}. Raise the target, or controller.pattern_cadence_rpm if you have set it, {OTHERWISE}."
-        )
-    powers = (ride["target.power_w"], *(watts for _, watts in ride["target.power_changes"]))
-    power = next(filter(None, powers), 0.0) if ride["controller.mode"] == "power" else None
-    has_help = ride["cycle.motor.torque"] > 0 or any(ride[f"rider.voluntary.{side}"] for side in sides(ride))
-    ceilings, rise_rates = zip(*(command_limits(ride, name) for name in channels(ride)), strict=True)
-    weights = ride["controller.ripple_weight"], ride["controller.radial_weight"]
-    return Demand(cadence, power, has_help, ceilings, rise_rates, *weights)
 
 
 @dataclass(frozen=True)

@@ -69,11 +69,3 @@ class Belief:
             hip, knee = torques.get(str(muscle.group), (0, 0))
             torques[str(muscle.group)] = (hip + muscle.hip * strength, knee + muscle.knee * strength)
         return torques
-
-
-def lateness_beliefs(ride: Values) -> dict[str, float]:
-    """Unless set they follow the rider's keys, so they must be fixed before the controller is tried on other riders."""
-    if ride["controller.allocation"] != "dynamic":
-        return {}
-    keys = [f"controller.{channel}.{name}" for channel in channels(ride) for name in ("delay", "activation_time")]
-    return {key: ride[key] for key in keys}

@@ -9,19 +9,20 @@ from typing import Any
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS
-from fesgen.library.allocation.patterns import MOST_SHARE, ROWS
 from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.faults import FAULTS, RIG_FAULTS
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.handover import Handover, steady_column
-from fesgen.library.control.laws import TUNED, GainScale, Law, Rise, Tracking, distinct, efforts_of
+from fesgen.library.control.laws import GainScale, Law, Rise, Tracking, distinct, efforts_of
 from fesgen.library.control.learning import Learning
 from fesgen.library.control.monitors import every
 from fesgen.library.control.motor import MotorControl
 from fesgen.library.control.observer import CadenceObserver, Encoder, HeldReadings
+from fesgen.library.control.patterns import MOST_SHARE, ROWS
 from fesgen.library.control.pulses import PulseWidth
 from fesgen.library.control.reference import Reference, clamp
 from fesgen.library.control.torque_meter import TorqueMeter
+from fesgen.library.key import TUNED
 from fesgen.modeling import Block, Expr, Faults, Input, Limits, Output, Parameter, PeriodicTable
 from fesgen.units import DEG, RPM, TURN
 

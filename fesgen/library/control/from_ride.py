@@ -2,41 +2,43 @@
 
 from typing import Any
 
+from fesgen.errors import RideError
+from fesgen.library.allocation.allocations import Allocation
 from fesgen.library.allocation.leg_model import turned_inertia
-from fesgen.library.allocation.patterns import torque_per_effort
 from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.handover import Handover
-from fesgen.library.control.laws import GainScale, HelpBelow, Law, feedback_law
+from fesgen.library.control.laws import GainScale
 from fesgen.library.control.learning import Learning
-from fesgen.library.control.motor import LIMITS, MotorControl, MotorHelp, MotorHold, MotorPull
+from fesgen.library.control.modes import Mode, law_of
+from fesgen.library.control.modulations import Modulation
+from fesgen.library.control.monitors import Monitor
+from fesgen.library.control.motor import LIMITS, MotorControl
 from fesgen.library.control.motor_guard import MotorGuard
+from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.control.observer import CadenceObserver, Encoder
-from fesgen.library.control.power import PowerLaw
-from fesgen.library.control.pulses import PulseCurrent, PulseWidth, WidthAtCurrent
-from fesgen.library.control.reference import BandReference, Reference
+from fesgen.library.control.patterns import torque_per_effort
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.torque_meter import TorqueMeter
 from fesgen.library.control.turns import WAVES
-from fesgen.library.settings import Settings, Values, channels, from_keys, knows_current, section
+from fesgen.library.settings import Settings, Values, channels, from_keys, section
 
-MOTOR_OF_MODE = {"cadence": MotorHelp, "power": MotorHold, "assist": MotorPull}
 EXCITATION = "controller.excitation"
 TUNED_INERTIA_PER_TORQUE = 0.52  # s2, the standard ride's at u = 1, for which the default gains were tuned
 
 
 def controller_parts(ride: Settings) -> dict[str, Any]:
     """Build the keyword arguments of `CadenceController` from a ride, all but the pattern."""
-    has_sensor, is_dynamic = ride["torque_sensor.enabled"], ride["controller.allocation"] == "dynamic"
+    has_sensor, is_dynamic = ride["torque_sensor.enabled"], Allocation.chosen(ride).plans_the_turn
     return {
         "phase_lead": ride["controller.phase_lead"],
         "encoder": from_keys(Encoder, ride, "encoder"),
         "observer": CadenceObserver(bandwidth=ride["controller.observer_bandwidth"]),
-        "reference": _reference(ride),
-        "guard": from_keys(Guard, ride, "safety"),
-        "law": _law(ride),
-        "channels": {name: _channel(ride, name) for name in channels(ride)},
-        "motor": _motor(ride) if ride["cycle.motor.kind"] == "commanded" else None,
+        "reference": Mode.chosen(ride).reference(ride),
+        "guard": from_keys(Guard, ride, "safety", monitors=_monitors(ride)),
+        "law": law_of(ride).from_ride(ride),
+        "channels": {name: Modulation.chosen(ride).block(ride, name) for name in channels(ride)},
+        "motor": _motor(ride) if MotorKind.chosen(ride).is_commanded else None,
         "torque_meter": from_keys(TorqueMeter, ride, "safety.torque_sensor") if has_sensor else None,
         "handover": Handover(cadence_rpm=ride["controller.pattern_cadence_rpm"]) if is_dynamic else None,
         "gain_scale": _gain_scale(ride) if scales_gains(ride) else None,
@@ -45,18 +47,8 @@ def controller_parts(ride: Settings) -> dict[str, Any]:
     }
 
 
-def is_feedback(ride: Values) -> bool:
-    """Whether a law holds the cadence by its errors."""
-    return ride["controller.mode"] == "cadence" and ride["controller.kind"] not in ("open_loop", "manual")
-
-
-def can_learn(ride: Values) -> bool:
-    """Learning needs a steady target, and an effort that it may change."""
-    return is_feedback(ride) or ride["controller.mode"] == "power"
-
-
 def learns(ride: Values) -> bool:
-    return can_learn(ride) and ride["controller.learning.enabled"]
+    return law_of(ride).can_learn and ride["controller.learning.enabled"]
 
 
 def learns_by_encoder(ride: Values) -> bool:
@@ -65,7 +57,7 @@ def learns_by_encoder(ride: Values) -> bool:
 
 
 def scales_gains(ride: Values) -> bool:
-    return is_feedback(ride) and ride["controller.scale_gains"]
+    return law_of(ride).holds_cadence and ride["controller.scale_gains"]
 
 
 def _learning(ride: Settings) -> Learning:
@@ -85,28 +77,15 @@ def _gain_scale(ride: Settings) -> GainScale:
     return GainScale(factor=ride.derived("gain_scale", 1, factor)[0])
 
 
-def _reference(ride: Settings) -> Reference:
-    if ride["controller.mode"] == "assist":
-        return from_keys(BandReference, ride, "controller", band_rpm=ride["target.band_rpm"])
-    return from_keys(Reference, ride, "controller")
-
-
-def _law(ride: Settings) -> Law:
-    match ride["controller.mode"]:
-        case "power":
-            return from_keys(PowerLaw, ride, "controller.power")
-        case "assist":
-            return from_keys(HelpBelow, ride, "controller.assist")
-    return feedback_law(ride)
-
-
-def _channel(ride: Settings, name: str) -> PulseWidth:
-    if ride["stimulation.modulation"] == "current":
-        return PulseCurrent.of(ride, name)
-    return (WidthAtCurrent if knows_current(ride.numbers, "controller", name) else PulseWidth).of(ride, name)
+def _monitors(ride: Settings) -> dict[str, Monitor]:
+    kinds = [Monitor.named(choice) for choice in ride[Monitor.chosen_by]]
+    monitors = {kind.choice or kind.file_name(): kind(**kind.parameters_in(ride)) for kind in kinds}
+    if len(monitors) < len(kinds):
+        raise RideError(f"Two entries of {Monitor.chosen_by} have the same name. Remove or rename one.")
+    return monitors
 
 
 def _motor(ride: Settings) -> MotorControl:
     guard, limits = from_keys(MotorGuard, ride, "safety.motor"), section(ride, "cycle.motor", *LIMITS)
-    kind = MOTOR_OF_MODE[ride["controller.mode"]]
+    kind = Mode.chosen(ride).motor_control
     return from_keys(kind, ride, "controller.motor", guard=guard, inertia=turned_inertia(ride), **limits)

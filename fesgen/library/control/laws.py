@@ -1,18 +1,25 @@
 """Feedback laws: from tracking errors to the one effort u that all muscles share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
+from typing import ClassVar
 
 import casadi as ca
 
 from fesgen.errors import ModelError, did_you_mean
 from fesgen.library.control.low_pass import LowPass
 from fesgen.library.control.torque_meter import Turn
-from fesgen.library.settings import Settings, from_keys
+from fesgen.library.key import TUNED, Key, schedule_key
+from fesgen.library.settings import Settings, Values
+from fesgen.library.variant import USER_PARAMETERS, Variant
+from fesgen.model_files import users_code
 from fesgen.modeling import Block, Input, Memory, Output, Parameter
 from fesgen.modeling.declarations import Expr, described, is_scalar, scalar
+from fesgen.modeling.node import declarations, parameter_value, walk
 
-TUNED = "assumption, tuned in simulation"
+USERS_LAW = "controller.law"  # its path in the controller, which the keys of its parameters follow
+PAPER_GAINS = {"alpha1": 10.0, "alpha2": 10.0, "ks": 19.0, "beta": 50.0}
 
 
 @dataclass(frozen=True)
@@ -45,12 +52,42 @@ class Tracking:
         return ca.if_else(self.paused, 0, ca.fmin(ca.fmax(advanced, ca.fmin(integral, least)), ca.fmax(integral, most)))
 
 
-class Law(Block):
+class Law(Block, Variant):
     """The base class of feedback laws, which turn tracking errors into the effort u.
 
     A subclass defines `effort(tracking)`. Any `Input` that it declares becomes one of the controller's, and is measured
     in the plant.
     """
+
+    chosen_by, in_a_users_file = "controller.kind", "UserLaw"
+    tuned: ClassVar[tuple[str, ...]]  # the parameters that `tune` searches; unless the class says, all above 0
+    holds_cadence: ClassVar[bool] = True  # by its errors, so that it can be compared and its gains scaled
+    can_learn: ClassVar[bool] = True  # it has a steady target, and an effort that the learning may change
+    steered_by: ClassVar[str] = "target_cadence_rpm"  # the input that decides how strongly the rider is stimulated
+
+    @classmethod
+    def tuned_keys(cls) -> list[Key]:
+        names = vars(cls).get("tuned")
+        return [
+            key for key in cls.ride_keys() if key.is_number and (names is None or key.name.rpartition(".")[2] in names)
+        ]
+
+    @classmethod
+    def from_ride(cls, ride: Settings) -> "Law":
+        return cls() if cls.is_users() else cls(**cls.parameters_in(ride))
+
+    @classmethod
+    def ride_keys(cls) -> Iterator[Key]:
+        """A user's law is made without arguments, so its keys are the parameters that it then has, inner ones too."""
+        if not cls.is_users():
+            yield from super().ride_keys()
+            return
+        with users_code():
+            law = cls()
+        for path, block in walk(law, USER_PARAMETERS + USERS_LAW):
+            for name, (declared, _) in declarations(block).items():
+                if isinstance(declared, Parameter) and isinstance(value := parameter_value(block, path, name), Real):
+                    yield Key.of(f"{path}.{name}", declared, default=value)
 
     def effort(self, tracking: Tracking) -> Expr:
         """One effort u for all channels, or a dict with one for each of `tracking.channels`."""
@@ -111,6 +148,8 @@ class Rise(Law):
     cadence error plus `alpha1` times the position error.
     """
 
+    choice, key_table, tuned = "rise", "controller", ("alpha1", "alpha2", "ks", "beta")
+
     alpha1 = Parameter(
         0.3,
         unit="1/s",
@@ -128,6 +167,11 @@ class Rise(Law):
     e2_start = Memory(unit="rad/s", doc="the combined error e2 at the first sample")
     running = Memory(unit="1", doc="0 before the first sample and in a pause, else 1")
 
+    @classmethod
+    def ride_keys(cls) -> Iterator[Key]:
+        for key in super().ride_keys():
+            yield replace(key, doc=f"rise: {key.doc}", paper=PAPER_GAINS.get(key.name.removeprefix("controller.")))
+
     def effort(self, tracking: Tracking) -> Expr:
         e2 = tracking.cadence_error + self.alpha1 * tracking.position_error
         self.e2_start = ca.if_else(self.running, self.e2_start, e2)
@@ -143,6 +187,8 @@ class Pid(Law):
 
     The derivative is filtered, since it is the second derivative of a quantised angle.
     """
+
+    choice, tuned = "pid", ("kp", "ki")
 
     kp = Parameter(0.4, unit="s/rad", min=0, doc="gain on the cadence error", source=TUNED)
     ki = Parameter(0.25, unit="1/rad", min=0, doc="gain on the integral of the cadence error", source=TUNED)
@@ -168,6 +214,8 @@ class SlidingMode(Law):
     `u = k1 e2 + (k2 + k3 |z| + k4 |z|^2) sgn(e2)`, with `z = (e1, e2)`. `e1` is the position error, and `e2` is the
     cadence error plus `alpha` times `e1`.
     """
+
+    choice, tuned = "sliding_mode", ("alpha", "k1", "k2")
 
     alpha = Parameter(
         1.5,
@@ -210,6 +258,8 @@ class SlidingMode(Law):
 class OpenLoop(Law):
     """A constant effort, whatever the crank does."""
 
+    choice, holds_cadence, can_learn = "open_loop", False, False
+
     level = Parameter(0.3, unit="1", min=0, max=1, doc="the constant effort")
 
     def effort(self, tracking: Tracking) -> Expr:
@@ -219,9 +269,23 @@ class OpenLoop(Law):
 class Manual(Law):
     """The effort that a person or a schedule sets. It rises gradually and falls at once."""
 
+    choice, holds_cadence, can_learn, steered_by, tuned = "manual", False, False, "intensity", ()
+
     intensity = Input(unit="1", min=0, max=1, doc="the effort u that is asked for")
     rise_rate = Parameter(0.2, unit="1/s", min=1e-4, max=100, doc="fastest growth of the effort")
     level = Memory(unit="1", doc="the effort on its ramp towards the requested intensity")
+
+    @classmethod
+    def ride_keys(cls) -> Iterator[Key]:
+        yield Key("target.intensity", 0.0, "1", "manual: the effort u at the start", 0, 1)
+        entry = "[time in s, effort], such as [[5, 0.4]]"
+        yield schedule_key("target.intensity_changes", "manual: later changes of the effort", entry)
+        yield from super().ride_keys()
+
+    @classmethod
+    def ride_notes(cls, ride: Values) -> Iterator[str]:
+        if not (ride["target.intensity"] or any(level for _, level in ride["target.intensity_changes"])):
+            yield "target.intensity is 0 throughout, so nothing is stimulated unless it is raised in a live ride."
 
     def effort(self, tracking: Tracking) -> Expr:
         self.level = ca.if_else(
@@ -232,6 +296,8 @@ class Manual(Law):
 
 class HelpBelow(Law):
     """Stimulates only while the cadence falls short, as it does below the band of the assist mode."""
+
+    key_table, holds_cadence, can_learn = "controller.assist", False, False
 
     base = Parameter(
         0.6, unit="1", min=0, max=10, doc="the effort when the cadence is just below the target band", source=TUNED
@@ -246,18 +312,4 @@ class HelpBelow(Law):
 
 def feedback_law(ride: Settings) -> Law:
     """Build the feedback law that the ride's `controller.kind` names, with the ride's gains."""
-    match ride["controller.kind"]:
-        case "rise":
-            return from_keys(Rise, ride, "controller")
-        case "pid":
-            return from_keys(Pid, ride, "controller.pid")
-        case "sliding_mode":
-            return from_keys(SlidingMode, ride, "controller.sliding_mode")
-        case "open_loop":
-            return from_keys(OpenLoop, ride, "controller.open_loop")
-        case "manual":
-            return from_keys(Manual, ride, "controller.manual")
-    law = ride.law()
-    if not isinstance(law, Law):
-        raise ModelError(f"UserLaw in {ride['controller.kind']} must be a subclass of fesgen.library.Law.")
-    return law
+    return Law.chosen(ride).from_ride(ride)

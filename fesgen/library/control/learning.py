@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from fesgen.library.control.laws import TUNED, Tracking
+from fesgen.library.control.laws import Tracking
 from fesgen.library.control.monitors import every
 from fesgen.library.control.reference import clamp
 from fesgen.library.control.ripple import AVERAGING, Ripple, RippleMeter
 from fesgen.library.control.turns import WAVES, waves_at
+from fesgen.library.key import TUNED
 from fesgen.modeling import Block, Expr, Memory, Output, Parameter
 from fesgen.units import TURN
 

@@ -5,7 +5,9 @@ from functools import reduce
 
 import casadi as ca
 
+from fesgen.errors import ModelError
 from fesgen.library.control.low_pass import LowPass
+from fesgen.library.variant import Variant
 from fesgen.modeling import Block, Expr, Memory, Parameter
 from fesgen.units import DEG, RPM
 
@@ -52,12 +54,14 @@ class Watched:
     stimulated: Expr  # whether any channel was on after the step before
 
 
-class Monitor(Block):
+class Monitor(Block, Variant):
     """The base class of the guard's checks. A subclass defines `watch`, and calls `require` in it."""
+
+    chosen_by, in_a_users_file = "safety.monitors", "UserMonitor"
 
     def watch(self, now: Watched) -> None:
         """Called once in each step. State what must hold, so that NaN, which fails any comparison, is a fault too."""
-        raise NotImplementedError
+        raise ModelError(f"{type(self).__name__} has no watch(self, now). A monitor must define it.")
 
 
 class OverSpeed(Monitor):

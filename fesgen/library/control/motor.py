@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import casadi as ca
 
-from fesgen.library.control.laws import TUNED, Tracking
+from fesgen.library.control.laws import Tracking
 from fesgen.library.control.low_pass import LowPass
 from fesgen.library.control.motor_guard import MotorGuard
 from fesgen.library.control.observer import OLDEST, Encoder, counts_between
 from fesgen.library.control.reference import clamp
+from fesgen.library.key import TUNED
 from fesgen.library.mechanics.motor import AssistMotor, Governor
 from fesgen.modeling import Block, Expr, Input, Limits, Memory, Parameter
 from fesgen.modeling.block import Envelope

@@ -1,14 +1,18 @@
 """The law of the power mode: something else holds the cadence, and the stimulation holds the muscles' power."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import casadi as ca
 
 from fesgen.errors import ModelError
 from fesgen.library.control.faults import RIG_FAULTS
-from fesgen.library.control.laws import TUNED, Law, Tracking
+from fesgen.library.control.laws import Law, Tracking
 from fesgen.library.control.monitors import every
 from fesgen.library.control.reference import clamp
 from fesgen.library.control.torque_meter import TERMS, Turn
 from fesgen.library.control.turns import LONGEST_TURN
+from fesgen.library.key import TUNED, Key
 from fesgen.modeling import Expr, Input, Memory, Output, Parameter
 from fesgen.units import RPM, TURN
 
@@ -29,6 +33,8 @@ class PowerLaw(Law):
     It needs a torque sensor. It learns the legs' passive torque round the turn, and then corrects the effort once a
     turn. Each correction is a share of the effort itself, so one gain suits weak riders and strong ones.
     """
+
+    key_table, holds_cadence, steered_by, tuned = "controller.power", False, "target_power_w", ("gain",)
 
     target_power_w = Input(unit="W", min=0, max=500, doc="the power that the stimulated muscles are to give")
     gain = Parameter(
@@ -63,6 +69,11 @@ class PowerLaw(Law):
     opposing_turns = Memory(unit="1", doc="turns in a row with negative power")
     last_target = Memory(unit="W", doc="the target power at the previous step")
     given_up = Memory(unit="W", doc="the part of the target power that is no longer asked of tired muscles")
+
+    @classmethod
+    def ride_keys(cls) -> Iterator[Key]:
+        for key in super().ride_keys():
+            yield replace(key, type=int) if key.name == "controller.power.learning_turns" else key
 
     def __init__(self, **parameters: Expr) -> None:
         super().__init__(**parameters)

@@ -2,13 +2,13 @@
 
 import casadi as ca
 
-from fesgen.library.allocation.limits import BELIEFS
 from fesgen.library.rider.activation import WIDEST_US, recruitment
 from fesgen.library.rider.strength_duration import MOST_MA, StrengthDuration, equivalent_current, equivalent_width
 from fesgen.library.settings import Values, from_keys, section
 from fesgen.modeling import Block, Expr, Limits, Output, Parameter
 from fesgen.modeling.node import parameters_of
 
+BELIEFS = ("threshold_us", "saturation_us", "reference_current_ma", "chronaxie_us")
 LEAST_COMMAND = 0.001  # below this a channel is off, not at its threshold
 
 

@@ -1,14 +1,13 @@
 """The cycle, the legs and the muscles that a ride's keys describe."""
 
-from collections.abc import Iterable
-
 import casadi as ca
 
 from fesgen.anatomy import MUSCLES, SIDES
+from fesgen.library.control.modulations import Modulation
 from fesgen.library.cycling.cycle import FLYWHEEL, Cycle
 from fesgen.library.mechanics.road import Road
 from fesgen.library.mechanics.rotational import Damper
-from fesgen.library.rider.activation import DingMuscle, FirstOrderMuscle, SlowlyTiringMuscle, Stimulated
+from fesgen.library.rider.activation import Stimulated
 from fesgen.library.rider.leg import Leg
 from fesgen.library.rider.muscles import muscle
 from fesgen.library.rider.passive import JointTissue, PassiveMoments, RienerEdrich
@@ -16,7 +15,7 @@ from fesgen.library.rider.strength_duration import StrengthDuration
 from fesgen.library.rider.torque_curves import Curves
 from fesgen.library.rider.voluntary import VoluntaryEffort
 from fesgen.library.settings import Settings, Values, channels, from_keys, knows_current, section, sides
-from fesgen.modeling import Expr, constant
+from fesgen.modeling import constant
 from fesgen.units import RPM, TURN
 
 SEGMENT_FIELDS = ("length", "mass", "com", "inertia")
@@ -48,11 +47,6 @@ def voluntary_effort(ride: Settings) -> VoluntaryEffort | None:
     return from_keys(
         VoluntaryEffort, ride, "rider.voluntary", straightest=straightest, seed=ride["simulation.seed"], **given
     )
-
-
-def written(ride: Settings, table: str, names: Iterable[str]) -> dict[str, Expr]:
-    """Those of the table's keys that are set."""
-    return section(ride, table, *(name for name in names if ride.numbers[f"{table}.{name}"] is not None))
 
 
 def leg_of(ride: Values, side: str, curved: bool) -> Leg:
@@ -96,10 +90,7 @@ def stimulated_muscle(ride: Settings, channel: str) -> Stimulated:
         "delay_growth": ride[f"{prefix}.delay_growth"] if grows else constant(0),
         "fatigue_scale": ride[f"{prefix}.fatigue_scale"],
     }
-    if ride[f"{prefix}.kind"] == "ding":
-        return from_keys(DingMuscle, ride, "rider.ding", **train)
-    is_slow = ride.numbers[f"{prefix}.slow_fatigue_time"] is not None
-    return from_keys(SlowlyTiringMuscle if is_slow else FirstOrderMuscle, ride, prefix, **train)
+    return Stimulated.chosen(ride, channel).from_ride(ride, channel, **train)
 
 
 def strength_duration(ride: Settings, channel: str) -> StrengthDuration | None:
@@ -107,6 +98,6 @@ def strength_duration(ride: Settings, channel: str) -> StrengthDuration | None:
 
     Without them, the channel's current is taken to be the one at which its threshold and saturation apply.
     """
-    if ride["stimulation.modulation"] == "current" or knows_current(ride.numbers, "rider", channel):
+    if Modulation.chosen(ride).varies_current or knows_current(ride, "rider", channel):
         return from_keys(StrengthDuration, ride, f"rider.{channel}")
     return None

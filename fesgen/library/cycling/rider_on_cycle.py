@@ -8,6 +8,7 @@ from fesgen.anatomy import CHANNELS, group_of, side_of
 from fesgen.library.cycling.energy_account import EnergyAccount
 from fesgen.library.cycling.from_ride import cycle_of, leg_of
 from fesgen.library.cycling.summary import FatigueScorecard, Scorecard
+from fesgen.library.family import FAMILIES, WITHOUT_A_CYCLE
 from fesgen.library.mechanics.motor import AssistMotor, Motor
 from fesgen.library.mechanics.passivity import lost_in, power_from, stored_in
 from fesgen.library.mechanics.road import Road
@@ -44,7 +45,7 @@ class RiderOnCycle(Component):
 
     def __init__(self, ride: Settings, road: Road | None = None) -> None:
         super().__init__()
-        realistic = self.defaults == "standard"
+        realistic = FAMILIES.get(self.defaults, WITHOUT_A_CYCLE).has_pulses
         self.cycle = cycle_of(ride, road)
         self.legs = {side: leg_of(ride, side, curved=realistic) for side in sides(ride)}
         self.outside = Disturbance()

@@ -1,13 +1,15 @@
 """A rider on a cycle, with whatever else the ride's keys give the rig and the rider."""
 
 from fesgen.anatomy import SIDES
+from fesgen.library.control.modes import Mode, law_of
 from fesgen.library.control.monitors import KEEPING_UP
-from fesgen.library.cycling.from_ride import road_of, voluntary_effort, written
+from fesgen.library.control.motor_kinds import MotorKind
+from fesgen.library.cycling.from_ride import road_of, voluntary_effort
 from fesgen.library.cycling.rider_on_cycle import RiderOnCycle
 from fesgen.library.cycling.rig_scores import BalanceScore, BandScore, CourseScore, PowerScore
-from fesgen.library.mechanics.motor import MOTOR_FLAWS, AssistMotor, Governor, Motor
+from fesgen.library.mechanics.motor import Motor
 from fesgen.library.sensors.torque import TORQUE_FLAWS, CrankTorqueSensor
-from fesgen.library.settings import Settings, from_keys
+from fesgen.library.settings import Settings, written
 from fesgen.library.signals import Schedule
 from fesgen.modeling import Eq, Expr, Input, Output, Statements, connect
 from fesgen.units import RPM
@@ -54,25 +56,18 @@ class RiderOnRig(RiderOnCycle):
         self._ports[name] = value
 
     def _add_motor(self, ride: Settings) -> None:
-        self.motor: AssistMotor | Motor
-        self.governor, kind = None, ride["cycle.motor.kind"]
-        if kind == "assist":
-            self.motor = from_keys(AssistMotor, ride, "cycle.motor", speed=ride["cycle.motor.cadence_rpm"] * RPM)
-            return
-        self.motor = Motor(lag=ride["cycle.motor.lag"], **written(ride, "cycle.motor.flaws", MOTOR_FLAWS))
-        self._output("motor_feedback_nm", "N.m", "the torque that the motor's drive reports", self.motor.feedback)
-        if kind == "governed":
-            speeds = {"set_speed": "cycle.motor.cadence_rpm", "start_speed": "simulation.start_cadence_rpm"}
-            self.governor = from_keys(
-                Governor, ride, "cycle.motor", **{name: ride[key] * RPM for name, key in speeds.items()}
-            )
-        else:
-            self._command = self.declare("motor_torque_nm", Input(unit="N.m", doc="the motor's command, forward"))
+        kind = MotorKind.chosen(ride)
+        self.governor, self.motor = None, kind.motor(ride)
+        if isinstance(self.motor, Motor):
+            self._output("motor_feedback_nm", "N.m", "the torque that the motor's drive reports", self.motor.feedback)
+            self.governor = kind.governor(ride)
+            if not self.governor:
+                self._command = self.declare("motor_torque_nm", Input(unit="N.m", doc="the motor's command, forward"))
 
     def _add_mode(self, ride: Settings) -> None:
-        mode, settle = ride["controller.mode"], ride["simulation.settle"]
-        self.scorecard_power = PowerScore(settle=settle) if mode == "power" else None
-        self.scorecard_band = BandScore(settle=settle, band_rpm=ride["target.band_rpm"]) if mode == "assist" else None
+        mode, settle = Mode.chosen(ride), ride["simulation.settle"]
+        self.scorecard_power = PowerScore(settle=settle) if mode.holds_power else None
+        self.scorecard_band = BandScore(settle=settle, band_rpm=ride["target.band_rpm"]) if mode.has_band else None
         if self.scorecard_power:
             self.power_target = Schedule.of(ride, "target.power_w", "target.power_changes")
             self._tired = self.declare("tired", Input(unit="1", default=0, doc="whether the controller says so"))
@@ -80,7 +75,7 @@ class RiderOnRig(RiderOnCycle):
             self._output(
                 "turn_power_w", "W", "the muscles' true power in the last turn", self.scorecard_power.last_turn
             )
-        if mode == "cadence" and ride["controller.kind"] == "manual":
+        if law_of(ride).steered_by == "intensity":
             self.intensities = Schedule.of(ride, "target.intensity", "target.intensity_changes")
             self._output("intensity", "1", "the effort that is set by hand", self.intensities.value)
 

@@ -1,8 +1,16 @@
 """From the pulse width of a channel to the drive of its muscles."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
 import casadi as ca
 
+from fesgen.errors import ModelError
+from fesgen.library.key import Key
+from fesgen.library.settings import Settings, Values
 from fesgen.library.signals import NEGLIGIBLE
+from fesgen.library.variant import Variant
 from fesgen.modeling import (
     Component,
     Discrete,
@@ -23,6 +31,7 @@ from fesgen.modeling.declarations import Expr
 NOMINAL_HZ = 35.0  # strengths are those at this frequency
 WIDEST_US = 2000
 COCOFEST = "defaults of the cocofest library"
+DING = "Ding et al. (2007), as in cocofest"
 GORGEY = "assumption; Gorgey et al. (2014) found torque still down after 2 to 3 days"
 
 
@@ -41,8 +50,17 @@ def _just_before(moment: Expr) -> Expr:
     return moment - 1e-9
 
 
-class Stimulated(Component):
-    """A pulse train that takes each pulse's width from the input, and reaches the muscle after a delay."""
+class Stimulated(Component, Variant):
+    """The base class of muscle models: a pulse train that reaches the muscle after a delay.
+
+    A subclass defines `recruited_by`, and `respond`, which gives equations for `drive` and `fitness`.
+    """
+
+    chosen_by, in_a_users_file = "rider.{channel}.kind", "UserMuscle"
+    uses: ClassVar[tuple[str, ...]] = ("rider.*.threshold_us", "rider.*.saturation_us")  # for the controller's beliefs
+    # Names of parameters. The force lags by the first time constant, and no step may be longer than any of them.
+    time_constants: ClassVar[tuple[str, ...]] = ()
+    force_begins_at: ClassVar[str] = ""  # the pulse width
 
     pulse_width_us = Input(unit="us", doc="the width that the stimulator is set to")
     drive = Output(unit="1", doc="torque as a share of the strength")
@@ -59,6 +77,24 @@ class Stimulated(Component):
     fatigue_scale = Parameter(1.0, unit="1", min=0, max=100, doc="factor on the rate of fatigue; 0 turns fatigue off")
     pulses = Discrete(unit="1", doc="pulses that have arrived, counting those of no width")
     pulse_age = Discrete(unit="s", doc="from the firing of the pulse that arrives next to the middle of the step")
+
+    @classmethod
+    def from_ride(cls, ride: Settings, channel: str, **train: Expr) -> "Stimulated":
+        return cls(**cls.parameters_in(ride, channel) | train)
+
+    @classmethod
+    def lag_in(cls, ride: Values, channel: str) -> Any:
+        return cls.value_in(ride, channel, cls.time_constants[0]) if cls.time_constants else 0.0
+
+    @classmethod
+    def threshold_in(cls, ride: Values, channel: str) -> Any:
+        return cls.value_in(ride, channel, cls.force_begins_at) if cls.force_begins_at else 0.0
+
+    @classmethod
+    def value_in(cls, ride: Values, channel: str, parameter: str) -> Any:
+        if parameter not in cls.key_names:
+            raise ModelError(f"{cls.__name__} names {parameter!r} as a parameter of its own, and does not declare it.")
+        return ride[cls.key_names[parameter].format(channel=channel)]
 
     def equations(self) -> Statements:
         arrives = self._is_arriving()
@@ -83,19 +119,22 @@ class Stimulated(Component):
 
     def rise_time(self) -> Expr:
         """How far the force lags behind the pulses that have arrived."""
-        raise NotImplementedError
+        return getattr(self, self.time_constants[0]) if self.time_constants else 0
 
     def recruited_by(self, width_us: Expr) -> Expr:
         """The share of the fibres that a pulse reaches."""
-        raise NotImplementedError
+        raise ModelError(f"{type(self).__name__} has no recruited_by(self, width_us). A muscle must define it.")
 
     def respond(self, arrives: Expr, width_us: Expr) -> Statements:
         """`arrives` is true in the step in which a pulse takes effect. Use it in an Update only."""
-        raise NotImplementedError
+        raise ModelError(f"{type(self).__name__} has no respond(self, arrives, width_us). A muscle must define it.")
 
 
 class FirstOrderMuscle(Stimulated):
     """A stimulated muscle with linear recruitment and one lag after Veltink (1992), and fatigue after Riener."""
+
+    choice, key_table, uses = "first_order", "rider.{channel}", ("rider.*.slow_*",)
+    time_constants, force_begins_at = ("activation_time",), "threshold_us"
 
     threshold_us = Parameter(120.0, unit="us", min=0, max=WIDEST_US, doc="pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, max=WIDEST_US, doc="pulse width of full force")
@@ -126,8 +165,11 @@ class FirstOrderMuscle(Stimulated):
     activation = Variable(unit="1", start=0.0, doc="share of the fibres that pull")
     fatigue = Variable(unit="1", start=0.0, slow=True, doc="share of the strength that is lost until a short rest")
 
-    def rise_time(self) -> Expr:
-        return self.activation_time
+    @classmethod
+    def from_ride(cls, ride: Settings, channel: str, **train: Expr) -> Stimulated:
+        if cls is FirstOrderMuscle and ride.numbers[f"rider.{channel}.slow_fatigue_time"] is not None:
+            return SlowlyTiringMuscle.from_ride(ride, channel, **train)
+        return super().from_ride(ride, channel, **train)
 
     def recruited_by(self, width_us: Expr) -> Expr:
         return recruitment(width_us, self.threshold_us, self.saturation_us)
@@ -182,6 +224,9 @@ class DingMuscle(Stimulated):
     The defaults are the parameter set of 2007.
     """
 
+    choice, key_table = "ding", "rider.ding"
+    time_constants, force_begins_at = ("tau1", "tau_c"), "pd0_us"
+
     gain = Parameter(4920.0, unit="N/s", min=1, doc="Ding's force scale A in a rested muscle")
     tau1 = Parameter(
         0.060601,
@@ -214,8 +259,11 @@ class DingMuscle(Stimulated):
     # A, tau1 and Km recover at one rate, so each is its value at rest plus its alpha times this.
     exertion = Variable(unit="N.s", start=0.0, doc="force summed over time, fading with tau_fat")
 
-    def rise_time(self) -> Expr:
-        return self.tau1
+    @classmethod
+    def ride_keys(cls) -> Iterator[Key]:
+        for key in super().ride_keys():
+            source = f"computed from {DING}" if key.name.endswith("full_force") else DING
+            yield replace(key, source=source) if key.name.startswith("rider.ding") else key
 
     def recruited_by(self, width_us: Expr) -> Expr:
         return 1 - ca.exp(ca.fmin(self.pd0_us - width_us, 0) / self.pdt_us)

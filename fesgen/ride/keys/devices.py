@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from fesgen.anatomy import CHANNELS
-from fesgen.library import MotorGuard
+from fesgen.library import Mode, Modulation, MotorGuard, MotorKind
 from fesgen.library.control.from_ride import learns_by_encoder
 from fesgen.library.control.motor import LIMITS
 from fesgen.library.key import Key
@@ -44,11 +44,8 @@ def device_keys() -> Iterator[Key]:
 
 def rig_keys(ride: Values) -> list[str]:
     """What real hardware needs written for a varied current, a commanded motor, learning and the power mode."""
-    keys = []
-    if ride["stimulation.modulation"] == "current":
-        names = ("pulse_width_us", "max_current_ma", "rise_rate_ma_per_s")
-        keys += [f"stimulation.{channel}.{name}" for channel in channels(ride) for name in names]
-    if ride["cycle.motor.kind"] == "commanded":
+    keys = [f"stimulation.{channel}.{name}" for channel in channels(ride) for name in Modulation.chosen(ride).written]
+    if MotorKind.chosen(ride).is_commanded:
         guarded = [
             name for name in parameters_of(MotorGuard) if name != "spasm_torque" or ride["torque_sensor.enabled"]
         ]
@@ -56,7 +53,7 @@ def rig_keys(ride: Values) -> list[str]:
         keys.append("controller.inertia")
     if learns_by_encoder(ride):
         keys.append("controller.learning.encoder_error_deg")
-    return keys + ["target.power_w"] * (ride["controller.mode"] == "power")
+    return keys + ["target.power_w"] * (Mode.chosen(ride).holds_power)
 
 
 DEVICE_KEYS = frozenset(key.name for key in device_keys())

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fesgen.library import Allocation
 from fesgen.library.control.learning import Learning, start_term
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.turns import WAVES
@@ -15,7 +16,7 @@ DYNAMIC_DEPTH = 0.7  # that pattern has short, high bursts already, and a deeper
 
 
 def _depth(values: Any) -> float:
-    return DYNAMIC_DEPTH if values["controller.allocation"] == "dynamic" else Learning.depth.default
+    return DYNAMIC_DEPTH if Allocation.chosen(values).plans_the_turn else Learning.depth.default
 
 
 def _encoder_error(values: Any) -> Any:

@@ -2,62 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 from fesgen.anatomy import CHANNELS
 from fesgen.library import (
-    DingMuscle,
-    FirstOrderMuscle,
-    PulseCurrent,
     PulseWidth,
     SlowlyTiringMuscle,
     Spasms,
     StrengthDuration,
 )
-from fesgen.library.key import Derived, Key, same_as
+from fesgen.library.control.modulations import Modulation
+from fesgen.library.key import Derived, Key, for_every_channel
 from fesgen.library.rider.activation import Stimulated
 from fesgen.library.rider.muscles import Contractile
-from fesgen.modeling.node import parameters_of
+from fesgen.library.variant import keys_of_choices
 
-DING = "Ding et al. (2007), as in cocofest"
-
-
-def _own_parameters(kind: type[Stimulated]) -> list[str]:
-    """Those that the class adds to its base's."""
-    return [name for name in parameters_of(kind) if name in vars(kind)]
-
-
-FIRST_ORDER_KEYS, SLOW_FATIGUE_KEYS = map(_own_parameters, (FirstOrderMuscle, SlowlyTiringMuscle))
 CURVE_KEYS = ("angle_dependence", "speed_dependence", "best_angle_shift_deg")
-CURRENT_KEYS = ("pulse_width_us", "max_current_ma", "rise_rate_ma_per_s", "current_step_ma")
-
-MUSCLE = (
-    Key("kind", "first_order", "", "the muscle model", type=Literal["first_order", "ding"]),
-    Key.of("delay", Stimulated.latency),
-    Key.of("delay_growth", Stimulated.delay_growth, default=None),
-    Key.of("fatigue_scale", Stimulated.fatigue_scale),
-    *(Key.of(name, getattr(SlowlyTiringMuscle, name)) for name in (*FIRST_ORDER_KEYS, *SLOW_FATIGUE_KEYS)),
-    *(Key.of(name, getattr(Contractile, name)) for name in CURVE_KEYS),
-    Key.of("reference_current_ma", StrengthDuration.reference_current_ma, default=None),
-    Key.of("chronaxie_us", StrengthDuration.chronaxie_us),
-)
-STIMULATION = (
-    Key.of("frequency_hz", Stimulated.frequency_hz),
-    Key.of("max_pulse_width_us", PulseWidth.max_pulse_width_us),
-    Key.of("rise_rate_us_per_s", PulseWidth.rise_rate_us_per_s),
-    *(
-        Key.of(name, getattr(PulseCurrent, name), doc=f"current modulation: {getattr(PulseCurrent, name).doc}")
-        for name in CURRENT_KEYS
-    ),
-)
 
 
-def _shared_and_per_channel(keys: tuple[Key, ...], shared: str, own: str) -> Iterator[Key]:
-    for key in keys:
-        yield replace(key, name=f"{shared}.{key.name}", doc=f"{key.doc}, for every channel")
-    for channel in CHANNELS:
-        for key in keys:
-            yield replace(key, name=f"{own}.{channel}.{key.name}", default=same_as(f"{shared}.{key.name}"), source="")
+def _of_every_channel(table: str, kind: type, *names: str, **changes: Any) -> Iterator[Key]:
+    for name in names:
+        yield from for_every_channel(Key.of(f"{table}.{{channel}}.{name}", getattr(kind, name), **changes))
 
 
 def _reference_current(channel: str) -> Derived:
@@ -65,7 +30,7 @@ def _reference_current(channel: str) -> Derived:
 
     def compute(values: Any) -> Any:
         shared = values["rider.muscle.reference_current_ma"]
-        if shared is not None or values["stimulation.modulation"] != "current":
+        if shared is not None or not Modulation.chosen(values).varies_current:
             return shared
         own = values[f"stimulation.{channel}.current_ma"]
         return StrengthDuration.reference_current_ma.default if own is None else own
@@ -77,23 +42,23 @@ def _reference_current(channel: str) -> Derived:
 
 
 def muscle_keys() -> Iterator[Key]:
-    for key in _shared_and_per_channel(MUSCLE, "rider.muscle", "rider"):
-        _, channel, name = key.name.split(".")
-        is_reference = channel in CHANNELS and name == "reference_current_ma"
-        yield replace(key, default=_reference_current(channel)) if is_reference else key
-    for name in _own_parameters(DingMuscle):
-        source = f"computed from {DING}" if name == "full_force" else DING
-        yield Key.of(f"rider.ding.{name}", getattr(DingMuscle, name), source=source)
+    yield from for_every_channel(Stimulated.choosing_key("first_order", "the muscle model"))
+    yield from for_every_channel(Key.of("rider.{channel}.delay", Stimulated.latency))
+    yield from _of_every_channel("rider", Stimulated, "delay_growth", default=None)
+    yield from _of_every_channel("rider", Stimulated, "fatigue_scale")
+    yield from SlowlyTiringMuscle.ride_keys()
+    yield from _of_every_channel("rider", Contractile, *CURVE_KEYS)
+    shared, *own = _of_every_channel("rider", StrengthDuration, "reference_current_ma", default=None)
+    yield shared
+    yield from (replace(key, default=_reference_current(name)) for key, name in zip(own, CHANNELS, strict=True))
+    yield from _of_every_channel("rider", StrengthDuration, "chronaxie_us")
+    yield from keys_of_choices(Stimulated)
     for name in ("per_minute", "torque", "duration"):
         yield Key.of(f"rider.spasms.{name}", getattr(Spasms, name))
 
 
 def stimulation_keys() -> Iterator[Key]:
-    yield Key(
-        "stimulation.modulation",
-        "pulse_width",
-        "",
-        "the property of the pulses that the controller varies",
-        type=Literal["pulse_width", "current"],
-    )
-    yield from _shared_and_per_channel(STIMULATION, "stimulation", "stimulation")
+    yield Modulation.choosing_key("pulse_width", "the property of the pulses that the controller varies")
+    yield from _of_every_channel("stimulation", Stimulated, "frequency_hz")
+    yield from _of_every_channel("stimulation", PulseWidth, "max_pulse_width_us", "rise_rate_us_per_s")
+    yield from keys_of_choices(Modulation)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -21,16 +21,19 @@ from fesgen.library import (
     VoluntaryEffort,
 )
 from fesgen.library.allocation.leg_model import LEGS_INERTIA, turned_inertia
+from fesgen.library.control.modes import Mode
+from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.cycling.rig_scores import CourseScore
 from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
 from fesgen.library.mechanics.motor import MOTOR_FLAWS
 from fesgen.library.sensors.torque import TORQUE_FLAWS
+from fesgen.library.variant import keys_of_choices
 
 FREE_BANDWIDTH = 20.0  # rad/s that a motor's loop bears, with its sampling and its lag (assumption)
 
 
 def _own_cadence(values: Any) -> Any:
-    return (1.0 if values["cycle.motor.kind"] == "governed" else 0.9) * values["target.cadence_rpm"]
+    return (1.0 if MotorKind.chosen(values).holds_cadence else 0.9) * values["target.cadence_rpm"]
 
 
 def inertia_in_gear(values: Any) -> Any:
@@ -54,7 +57,7 @@ def _motor_bandwidth(values: Any) -> Any:
 
 def motor_keys() -> Iterator[Key]:
     doc = "what the motor does: push below a cadence, hold one, or give the controller's torque"
-    yield Key("cycle.motor.kind", "assist", "", doc, type=Literal["assist", "governed", "commanded"])
+    yield MotorKind.choosing_key("assist", doc)
     yield Key.of("cycle.motor.torque", AssistMotor.torque)
     own = Derived("0.9 × `target.cadence_rpm`, or that target itself for a governed motor", _own_cadence)
     yield Key(
@@ -71,6 +74,7 @@ def motor_keys() -> Iterator[Key]:
     yield Key.of("cycle.motor.torque_rate", MotorControl.torque_rate)
     yield Key.of("cycle.motor.max_cadence_rpm", MotorControl.max_cadence_rpm)
     yield from _flaws(Motor, "cycle.motor.flaws", MOTOR_FLAWS)
+    yield from keys_of_choices(MotorKind)
 
 
 def motor_control_keys() -> Iterator[Key]:
@@ -97,7 +101,7 @@ def rig_safety_keys() -> Iterator[Key]:
 
 
 def torque_sensor_keys() -> Iterator[Key]:
-    needed = Derived("true in the power mode", lambda values: values["controller.mode"] == "power")
+    needed = Derived("true in the power mode", lambda values: Mode.chosen(values).holds_power)
     yield Key("torque_sensor.enabled", needed, "", "a sensor of the legs' torque on the crank", type=bool)
     yield from _flaws(CrankTorqueSensor, "torque_sensor.flaws", TORQUE_FLAWS)
 

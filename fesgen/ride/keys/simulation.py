@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fesgen.library import Brake, Cycle, Leg, Marshal, Spasms
+from fesgen.library import Brake, Cycle, FirstOrderMuscle, Leg, Marshal, MotorKind, Spasms, Stimulated
 from fesgen.library.cycling.summary import Scorecard
 from fesgen.library.key import Derived, Key
 from fesgen.library.sensors.flaws import FLAWS
@@ -58,7 +58,8 @@ def _has_quick_parts(values: Any) -> bool:
         or values["road.enabled"]
         or values["rider.passive.kind"] == "paper"
         or any(values[key] is not None for key in unset)
-        or any(values[f"rider.{channel}.kind"] == "ding" for channel in channels(values))
+        or any(Stimulated.chosen(values, channel) is not FirstOrderMuscle for channel in channels(values))
+        or MotorKind.chosen(values).is_users()
     )
 
 
@@ -74,7 +75,7 @@ def _suits_the_long_step(values: Any) -> Iterator[Any]:
         for kind in ("", "slow_") if values[f"{own}.slow_fatigue_time"] is not None else ("",):
             yield values[f"{own}.{kind}fatigue_time"] >= QUICKEST_FATIGUE * values[f"{own}.fatigue_scale"]
             yield values[f"{own}.{kind}recovery_time"] >= QUICKEST_FATIGUE
-    if values["cycle.motor.kind"] != "assist":
+    if MotorKind.chosen(values).has_drive:
         yield values["cycle.motor.lag"] >= QUICKEST
     # The load is steepest at rest.
     damping = values["cycle.damping"] + values["cycle.load"] / Brake.creep.default

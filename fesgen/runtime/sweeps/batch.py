@@ -115,7 +115,7 @@ class Batch:
         """Parameters, with a column per rider, and each rider's table."""
         system, count = self.system, len(reasons)
         for name, numbers in columns.items():
-            key = find_key(name)
+            key = find_key(name, system.ride)
             for wrong in np.flatnonzero(
                 ~key.parameter().admits(numbers) | ((key.type is int) & (np.floor(numbers) != numbers))
             ):
