@@ -21,7 +21,7 @@ from fesgen.units import TURN
 
 def has_pattern(ride: Ride) -> bool:
     """False for a user's controller that shares the effort in a way of its own."""
-    return issubclass(_controller(ride), CadenceController | IdealController)
+    return issubclass(exported(load_model(ride["model"]), "Controller"), CadenceController | IdealController)
 
 
 def shares(ride: Ride, angles: np.ndarray) -> dict[str, np.ndarray]:
@@ -40,11 +40,6 @@ def shares(ride: Ride, angles: np.ndarray) -> dict[str, np.ndarray]:
         return {name: np.interp(angles, rows, values, period=TURN) for name, values in shown.items()}
     chi = {side: around(partial(_chi, ride, side))(angles) for side in sides(ride)}
     return {name: chi[side_of(name)][GROUPS.index(group_of(name))] for name in channels(ride)}
-
-
-def _controller(ride: Ride) -> type:
-    controller = exported(load_model(ride["model"]), "Controller")
-    return controller if isinstance(controller, type) else object
 
 
 def _chi(ride: Ride, side: str, angle: Expr) -> list[Expr]:
