@@ -49,7 +49,8 @@ class Observer:
         self._paths: dict[int, str] = {}
         self._methods: set[int] = set()
         self._running: list[tuple[FrameType, Node]] = []
-        self._seen: dict[tuple[str, int], tuple[Label, Expr]] = {}
+        self._noted: list[tuple[Label, Expr]] = []
+        self._seen: dict[object, Any] = {}  # it keeps each value, so that no other gets its id
 
     def add(self, path: str, node: Node) -> None:
         kind = type(node)
@@ -59,19 +60,15 @@ class Observer:
         self._methods |= {id(member.__code__) for member in members if inspect.isfunction(member)}
 
     def note(self, section: str, name: str, value: Any, role: Role = Role.VARIABLE) -> None:
+        # The latch tests a condition both ways, and CasADi then drops a double negation.
+        if role == Role.CONDITION and ca.SX(value).is_op(ca.OP_NOT):
+            role, value = Role.TRIGGER, value.dep(0)
         if is_scalar(value):
-            self._seen.setdefault((name, id(value)), (Label(section, name, role), value))
+            self._noted.append((Label(section, name, role), value))
 
     def outline(self, arguments: list[Expr]) -> Outline:
-        labels, values = [], []
-        for label, value in self._seen.values():
-            # The latch tests a condition both ways, and CasADi then drops a double negation.
-            is_negated = label.role == Role.CONDITION and ca.SX(value).is_op(ca.OP_NOT)
-            labels.append(label._replace(role=Role.TRIGGER) if is_negated else label)
-            values.append(value.dep(0) if is_negated else value)
-        return Outline(
-            self.titles, tuple(labels), ca.Function("labels", arguments, [column(values)], {"allow_free": True})
-        )
+        values = ca.Function("labels", arguments, [column(value for _, value in self._noted)], {"allow_free": True})
+        return Outline(self.titles, tuple(label for label, _ in self._noted), values)
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -97,23 +94,25 @@ class Observer:
 
     def _note_frame(self, frame: FrameType, node: Node) -> str:
         path = self._paths[id(node)]
-        outputs = [name for name, (declared, _) in declarations(node).items() if isinstance(declared, Output)]
-        self._note_all(
-            path, path, {name: getattr(node, name) for name in outputs} | dict(frame.f_locals), Role.VARIABLE
-        )
-        self._note_all(path, path, vars(node), Role.VARIABLE)
+        outputs = {name: vars(node)[name] for name, (kind, _) in declarations(node).items() if isinstance(kind, Output)}
+        for variables in (outputs, frame.f_locals, vars(node)):
+            self._note_all(path, path, variables, Role.VARIABLE)
         for required in required_by(node) if isinstance(node, Block) else ():
-            self.note(path, required.fault, required.condition, Role.CONDITION)
+            if id(required) not in self._seen:
+                self._seen[id(required)] = required
+                self.note(path, required.fault, required.condition, Role.CONDITION)
         return path
 
     def _note_all(self, section: str, owner: str, variables: Mapping[str, Any], role: Role) -> None:
         for name, value in variables.items():
-            if isinstance(value, ca.SX):
-                self.note(section, join(owner, name), value, role)
-            elif not name.startswith("_") or role == Role.RESULT:
-                for key, entry in _entries(value):
+            key = owner, name, id(value), type(value) in (dict, list) and len(value)
+            if key not in self._seen:
+                self._seen[key] = value
+                if isinstance(value, ca.SX):
+                    self.note(section, join(owner, name), value, role)
+                for part, entry in _entries(value):
                     if isinstance(entry, ca.SX):
-                        self.note(section, join(owner, f"{name}_{key}"), entry, max(role, Role.RESULT))
+                        self.note(section, join(owner, f"{name}_{part}"), entry, max(role, Role.RESULT))
 
 
 def _entries(value: Any) -> Any:
