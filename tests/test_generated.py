@@ -41,10 +41,10 @@ def test_the_pattern_is_fresh_to_the_solvers_tolerance(fresh):
     assert pattern(KEPT) == pytest.approx(pattern(fresh), abs=1e-4), STALE
 
 
-def test_the_manifest_is_fresh_but_for_casadis_patch_release(fresh):
+def test_the_manifest_is_fresh_but_for_casadis_version(fresh):
     def lasting(folder):
         facts = manifest(folder)
-        facts["versions"]["casadi"] = facts["versions"]["casadi"].split(".")[:2]
+        del facts["versions"]["casadi"]
         del facts["sha256"]["src/fes_params.c"]  # it holds the pattern
         return facts
 

@@ -12,7 +12,7 @@ from fesgen.modeling.statements import Assert, ClosedForm, time
 
 
 class Preference(IntEnum):
-    """How gladly a variable is kept as a state."""
+    """A variable's priority in the choice of states. The highest is chosen first."""
 
     PORT = 0
     ORDINARY = 1

@@ -82,12 +82,6 @@ def is_affine(expression: Expr, jacobian: Expr, unknowns: Expr) -> bool:
     return not (switches and ca.depends_on(column(switches), unknowns))
 
 
-def operation_count(function: ca.Function) -> int:
-    """Arithmetic operations, leaving out loads, stores and constants."""
-    free = (ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST)
-    return sum(function.instruction_id(index) not in free for index in range(function.n_instructions()))
-
-
 class Sampler:
     """Evaluates expressions at a few fixed random points, to recognise identities and generic rank."""
 

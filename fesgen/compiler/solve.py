@@ -179,13 +179,13 @@ class Solution:
         offers = [self._offer(*pair) for form in self._flat.closed_forms for pair in form.solutions]
         offered = {offer.key: offer.value(offer.parts) for offer in offers}
 
-        def reluctance(index: int) -> tuple[int, ...]:
-            """Iterate on those that have a guess, and then on those that are most gladly kept."""
+        def tearing_order(index: int) -> tuple[int, ...]:
+            """Iterate on those that have a guess, and then on those with the highest state priority."""
             unknown = unknowns[index]
             return unknown.guess is None, symbols[index].element_hash() not in offered, -unknown.preference
 
         residuals = self._explicit.resolve([equation.residual for equation in equations])
-        torn = tear(residuals, symbols, sorted(range(len(slots)), key=reluctance), [])
+        torn = tear(residuals, symbols, sorted(range(len(slots)), key=tearing_order), [])
         tears, previous = column(symbols[index] for index in torn.tears), [ca.SX.sym("previous") for _ in torn.tears]
         step = newton_step(column(torn.residuals), tears)
         self._roots.add(entries(tears), iterated(step, tears, column(previous)))

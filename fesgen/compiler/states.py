@@ -34,7 +34,7 @@ def choose_dummies(families: list[list[Equation]], highest: dict[Unknown, int]) 
 
 
 def _order(candidates: list[Slot], jacobian: Expr, varying: set[int]) -> list[int]:
-    """The columns, those that are most gladly given up first.
+    """The columns, from the lowest state priority to the highest.
 
     Where x = cos(angle), x follows from the angle everywhere, and the angle from x does not. So what a constraint
     holds nonlinearly is kept, and with it all that linear constraints tie to that: a joint's angle, and its speed.

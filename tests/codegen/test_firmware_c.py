@@ -1,8 +1,10 @@
 """The firmware's C, as a compiler and a linker see it."""
 
+import re
+
 import pytest
 from support.c import STRICT, call, compile_program, numbers_from
-from support.tools import require
+from support.tools import ROOT, require
 
 import fesgen
 
@@ -103,3 +105,9 @@ def test_it_needs_only_single_precision_maths_and_has_no_variables(built, tmp_pa
 def test_fast_math_is_refused(built, tmp_path):
     with pytest.raises(AssertionError, match="relies on NaN"):
         run_example(built, tmp_path, flags=["-ffast-math"])
+
+
+def test_only_the_templates_for_cycling_speak_of_it():
+    templates = [path for path in (ROOT / "templates").rglob("*") if path.is_file()]
+    cycling = {path.parent.name for path in templates if re.search("crank|cadence|pedal", path.read_text("utf-8"))}
+    assert cycling == {"cycling", "report"}

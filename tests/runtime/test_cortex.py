@@ -114,7 +114,7 @@ def test_the_instruction_count_agrees_with_a_single_step_trace(archive, tmp_path
     call(*command, *single, "-d", "exec,nochain", "-D", "trace", cwd=tmp_path)
     with (tmp_path / "trace").open() as trace:
         functions = (line.split()[-1] for line in trace if line.startswith("Trace"))
-        calls = [list(group) for _, group in itertools.groupby(functions, lambda name: name == "ride")]
+        calls = [list(group) for _, group in itertools.groupby(functions, lambda name: name == "replay")]
     steps = [len(names) for names in calls if names[0] == "fes_step"]
     assert len(steps) == len(inputs)
     counted = emulation.check(system, code, archive, M4F)["worst_step_instructions"]

@@ -182,7 +182,7 @@ def _project(system: System, code: ControllerCode, sources: dict[str, str], targ
             "motor": {"motor_torque_nm"} <= block.outputs.keys() and "motor_feedback_nm" in block.inputs,
             "settings": {name: system.ride[key] for name, key in EXAMPLE_SETTINGS.items() if name in block.inputs},
         }
-        files["example/main.c"] = code.render("project/example.c", period_us=period_us, target=target_rpm, **rig)
+        files["example/main.c"] = code.render("cycling/example.c", period_us=period_us, target=target_rpm, **rig)
     if target == "source" and block.faults:
         files[f"src/{code.name}.h"] = code.render("project/arduino.h")
         files["library.properties"] = code.render("project/library.properties", version=fesgen.__version__)
