@@ -1,11 +1,11 @@
 """What a ride's keys alone give reason to say. Every command says it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 
 from fesgen.advice.rig_notes import power_start_notes
 from fesgen.advice.whole_turn_notes import dynamic_notes
-from fesgen.anatomy import group_of, muscles_of
+from fesgen.anatomy import CHANNELS, group_of, muscles_of
 from fesgen.library import Modulation, Stimulated
 from fesgen.library.control.reference import LISTENING
 from fesgen.library.rider.strength_duration import equivalent_current
@@ -15,13 +15,16 @@ from fesgen.ride.reading import load
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.rules import SCHEDULES
 from fesgen.ride.schema import KEYS, Lookup, variants_in
+from fesgen.ride.unused import listing
 
+BELIEFS = ("controller.inertia", *(f"controller.{channel}." for channel in CHANNELS))
 SMALL_HEIGHT, SMALL_MASS = 1.45, 45.0  # m and kg, below which an adult's strengths are doubtful (assumptions)
 
 
 def key_notes(values: Lookup) -> Iterator[str]:
     if values.family.has_cycle:
         yield from _small_rider(values)
+        yield from _replaced_scale(values)
     if values.family.has_pulses:
         for notes in (_low_ceilings, _late_changes, dynamic_notes):
             yield from notes(values)
@@ -57,6 +60,30 @@ def _adults() -> tuple[Ride, ...]:
 def _strengths(values: Lookup | Ride, channel: str) -> list[float]:
     scale = values[f"rider.{channel}.strength_scale"]
     return [scale * values[f"rider.{channel}.{muscle}"] for muscle in muscles_of(group_of(channel))]
+
+
+def _replaced_scale(values: Lookup) -> Iterator[str]:
+    """If every channel has its own, the note on unused keys says so."""
+    own = [key for channel in channels(values) if (key := f"rider.{channel}.strength_scale") in values.given]
+    if values["rider.strength_scale"] != 1 and 0 < len(own) < len(channels(values)):
+        yield (
+            f"{listing(own)}: a channel's own scale replaces rider.strength_scale, and is not multiplied by it. "
+            "To have both, give the channel their product."
+        )
+
+
+def told_notes(values: Lookup, asked: set[str], varied: Iterable[str]) -> Iterator[str]:
+    """For a sweep, which is usually meant to try riders whom the controller does not know."""
+    told: dict[str, list[str]] = {}
+    for belief in (key for key in KEYS if key in asked and key.startswith(BELIEFS)):
+        followed = Lookup(values.given, values.family)
+        followed[belief]
+        for key in followed.read.intersection(varied):
+            if key.startswith(("rider.", "cycle.")):
+                told.setdefault(key, []).append(belief)
+    for key, beliefs in sorted(told.items())[:1]:
+        others = f" The same holds for {listing(sorted(told)[1:])}." if len(told) > 1 else ""
+        yield f"The controller is told each {key}. To keep it from that, set {listing(beliefs)}.{others}"
 
 
 def _low_ceilings(values: Lookup) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """What there is to say about the dynamic allocation and the learning."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from fesgen.library import Allocation
 from fesgen.library.control.from_ride import learns_by_encoder, scales_gains
 from fesgen.library.control.handover import NEAR
 from fesgen.library.control.modes import law_of
-from fesgen.library.control.patterns import lateness_beliefs
 from fesgen.ride.schema import Lookup
 
 LIGHT_INERTIA = 1.0  # kg m^2, below which a dynamic pattern was seen to swing with the default gains
@@ -30,19 +29,6 @@ def dynamic_notes(values: Lookup) -> Iterator[str]:
         yield (
             f"With a dynamic pattern, the default gains make a cycle under {LIGHT_INERTIA:g} kg.m2 swing. Unless yours "
             "are tuned to this one, set controller.scale_gains = true."
-        )
-
-
-def followed_lateness_notes(values: Lookup, varied: Iterable[str]) -> Iterator[str]:
-    """For a sweep, which is usually meant to try riders that the controller does not know."""
-    if not values.family.has_pulses:
-        return
-    beliefs = Lookup(values.given, values.family)
-    lateness_beliefs(beliefs)
-    if followed := [key for key in varied if key.startswith("rider.") and key in beliefs.read]:
-        yield (
-            f"The dynamic pattern is designed anew for each {followed[0]}, so the controller knows it. To keep it from "
-            "that, set each controller.CHANNEL.delay and controller.CHANNEL.activation_time."
         )
 
 

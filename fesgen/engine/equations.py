@@ -43,7 +43,7 @@ class Equations:
             )
 
     @cached_property
-    def _plant_digest(self) -> str:
+    def plant_digest(self) -> str:
         return fingerprint.of_flat(self.flat)
 
     @cached_property
@@ -52,7 +52,7 @@ class Equations:
 
     @cached_property
     def model(self) -> Model:
-        return compiled(self.flat, self._plant_digest)
+        return compiled(self.flat, self.plant_digest)
 
     def summary_variables(self) -> list[str]:
         outputs = [name for name, item in self.model.variables.items() if isinstance(item, Output)]
@@ -64,10 +64,10 @@ class Equations:
             control = Control(self.controller, self.bind, stop_at_fault)
             return Simulator.of(arrange(self.model, columns, self.summary_variables(), control, approximate))
 
-        key = self._plant_digest, self._controller_digest, self.summarised, tuple(record), stop_at_fault, approximate
+        key = self.plant_digest, self._controller_digest, self.summarised, tuple(record), stop_at_fault, approximate
         return remembered(key, make)
 
     def plant_simulator(self, columns: Sequence[str], approximate: bool) -> Simulator:
         """Without the controller, and with no other columns."""
-        key = self._plant_digest, "alone", tuple(columns), approximate
+        key = self.plant_digest, "alone", tuple(columns), approximate
         return remembered(key, lambda: Simulator.of(arrange(self.model, columns, approximate=approximate)))

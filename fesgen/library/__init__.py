@@ -27,6 +27,7 @@ from fesgen.library.cycling.cycle import Cycle
 from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duration
 from fesgen.library.cycling.rider_on_cycle import RiderOnCycle
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
+from fesgen.library.cycling.stimulated_rider import StimulatedRider
 from fesgen.library.cycling.termination import Marshal
 from fesgen.library.mechanics.drivetrain import Freewheel
 from fesgen.library.mechanics.motor import AssistMotor, Governor, Motor
@@ -123,6 +124,7 @@ __all__ = [
     "Spasms",
     "Spring",
     "Stimulated",
+    "StimulatedRider",
     "StrengthDuration",
     "TorqueMeter",
     "TorqueSensor",

@@ -24,6 +24,12 @@ class DesignValues(Values, Protocol):
     def believed_motion(self) -> Any:
         """The MotionModel of the rested rider whom the controller believes in."""
 
+    def believed_forces(self) -> np.ndarray:
+        """Round the turn, each channel's forward force on its pedal at full drive, and then its outward force."""
+
+    def believed_legs_inertia(self) -> float:
+        """About the crank axle, as a mean over the turn."""
+
 
 class Settings(Values, Protocol):
     """A ride's keys, as a model sees them while it is built.
@@ -35,7 +41,7 @@ class Settings(Values, Protocol):
     def numbers(self) -> Values:
         """The ride's own numbers, for decisions about structure."""
 
-    def derived(self, name: str, count: int, compute: Callable[[Values], Sequence[float]]) -> list[Expr]:
+    def derived(self, name: str, count: int, compute: Callable[[DesignValues], Sequence[float]]) -> list[Expr]:
         """Run-time values that Python computes from the ride's numbers before each run."""
 
     def table(self, compute: Callable[[DesignValues], Any]) -> None:

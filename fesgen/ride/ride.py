@@ -11,7 +11,7 @@ from fesgen.model_files import exported, load_model
 from fesgen.modeling import Component
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
-from fesgen.ride.schema import FORMAT, KEYS, Lookup, find_key, flatten_tables
+from fesgen.ride.schema import FORMAT, KEYS, USER_PARAMETERS, Lookup, find_key, flatten_tables
 
 
 class Ride(Shown, Mapping[str, Any]):
@@ -28,6 +28,8 @@ class Ride(Shown, Mapping[str, Any]):
         self._given = checked_values(given, folder)
         self._text, self._folder, self._title = text, folder.resolve(), title
         self._family = _family_of(self._given.get("model", "standard"))
+        for name in (name for name in self._given if name.startswith(USER_PARAMETERS)):
+            find_key(name, self).check(self._given[name])
         rules.check(self._lookup())
 
     def __getitem__(self, key: str) -> Any:

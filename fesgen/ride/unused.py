@@ -42,7 +42,7 @@ def _sentence(names: list[str], cause: str, remedy: str) -> str:
     if len(names) == 1:
         return f"{names[0]} has no effect, since {cause}. {remedy}"
     plural = re.sub(r"\bit\b", "them", f"{cause}. {remedy}")
-    return f"{_listing(names)} have no effect, since {plural}"
+    return f"{listing(names)} have no effect, since {plural}"
 
 
 def _followers(values: Lookup) -> dict[str, list[str]]:
@@ -73,16 +73,17 @@ def _explanation(
         if overriding := [key for key in given if key in nearest]:
             verb, those = ("overrides", "that key") if len(overriding) == 1 else ("override", "those keys")
             others = [key for key in given if key not in overriding]
-            also = f", and also {_listing(others)}, which would not follow otherwise" if others else ""
-            return f"{_listing(overriding)} {verb} it", f"To make it act, remove {those}{also}."
-    for key in (name, *_downstream(name, followers)):
-        if key in off:
-            return off[key].cause, off[key].remedy
+            also = f", and also {listing(others)}, which would not follow otherwise" if others else ""
+            return f"{listing(overriding)} {verb} it", f"To make it act, remove {those}{also}."
+    if causes := [off[key] for key in (name, *_downstream(name, followers)) if key in off]:
+        # That some channels are absent says little of a key for all of them.
+        best = causes[0] if name in off else min(causes, key=lambda off: off.key in ("rider.channels", "rider.legs"))
+        return best.cause, best.remedy
     model = re.split(r"[\\/]", values["model"])[-1]
     return f'model = "{model}" has no use for it', "Remove it, or choose another model."
 
 
-def _listing(names: list[str]) -> str:
+def listing(names: list[str]) -> str:
     """Keys that differ in their channel alone are named once."""
     merged: dict[str, list[str]] = {}
     for name in names:

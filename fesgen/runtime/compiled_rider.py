@@ -11,6 +11,7 @@ from fesgen.anatomy import side_of
 from fesgen.compiler.graph import column, entries
 from fesgen.compiler.model import default_inputs, internals
 from fesgen.engine.clock import Clock
+from fesgen.engine.equations import Equations
 from fesgen.engine.session import Numbers, Session, Trajectory
 from fesgen.errors import ModelError
 from fesgen.library.sensors.flaws import FLAWS
@@ -20,6 +21,7 @@ from fesgen.ride.keys.rig import inertia_in_gear
 from fesgen.ride.ride import Ride, family_of, lookup_of
 from fesgen.ride.schema import KEYS
 from fesgen.runtime.binding import direct_values, equations_of
+from fesgen.runtime.settings import RideSettings
 
 ANGLE, CADENCE = "cycle.crank_angle", "cycle.cadence"
 LEGS_TORQUE = "cycle.clockwise.b.tau"  # of the cycle on the cranks
@@ -57,11 +59,13 @@ class CompiledRider:
     Any number given here may be a symbol.
     """
 
-    def __init__(self, ride: Ride) -> None:
-        on_road = family_of(ride).has_pulses and ride["road.enabled"]
-        flywheel = {"cycle.inertia": min(inertia_in_gear(ride), KEYS["cycle.inertia"].max)} if on_road else {}
-        ride = ride.with_values(QUIET | flywheel)
-        settings, self._equations = equations_of(ride)
+    def __init__(self, ride: Ride, as_it_is: tuple[RideSettings, Equations] | None = None) -> None:
+        """Given the ride's own equations, it switches nothing off, and so needs no second plant compiled."""
+        if not as_it_is:
+            on_road = family_of(ride).has_pulses and ride["road.enabled"]
+            flywheel = {"cycle.inertia": min(inertia_in_gear(ride), KEYS["cycle.inertia"].max)} if on_road else {}
+            ride = ride.with_values(QUIET | flywheel)
+        settings, self._equations = as_it_is or equations_of(ride)
         self._model = model = self._equations.model
         self.step, self._approximate = float(ride["simulation.step"]), ride["simulation.approximate"]
         states = [name if "." in name else f"cycle.{name}" for name in model.states]  # either alias may be kept
@@ -120,14 +124,14 @@ class CompiledRider:
         driven = self.variables(names, angle, cadence, {**(changes or {}), f"{channel}_external_drive": 1})
         return [after - before for after, before in zip(driven, relaxed, strict=True)]
 
-    def points(self, side: str, angle: Expr) -> list[Expr]:
+    def points(self, side: str, angle: Expr, changes: Changes | None = None) -> list[Expr]:
         """The x and y of the hip, the knee, the pedal and the crank axle."""
         frames = (f"{side}.pelvis", f"{side}.knee.a", f"{side}.foot", "cycle.axle.a")
-        return self.variables([f"{frame}.{axis}" for frame in frames for axis in "xy"], angle)
+        return self.variables([f"{frame}.{axis}" for frame in frames for axis in "xy"], angle, 0, changes)
 
-    def forward(self, side: str, angle: Expr) -> list[Expr]:
+    def forward(self, side: str, angle: Expr, changes: Changes | None = None) -> list[Expr]:
         """The pedal's velocity at a cadence of 1. A force times this is its torque on the crank."""
-        *_, pedal_x, pedal_y, axle_x, axle_y = self.points(side, angle)
+        *_, pedal_x, pedal_y, axle_x, axle_y = self.points(side, angle, changes)
         return [pedal_y - axle_y, axle_x - pedal_x]
 
 

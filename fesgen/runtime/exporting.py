@@ -46,7 +46,7 @@ def _without_computed(system: System, parameters: list[str]) -> list[str]:
     if not isinstance(system, RideSystem):
         return parameters
     fixed: set[str] = set()
-    for names, compute in system.settings.computed:
+    for names, compute in system.computed():
         if not set(names).isdisjoint(parameters):
             compute(lookup := lookup_of(system.ride))
             fixed |= {*names, *lookup.read}

@@ -9,8 +9,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fesgen.anatomy import group_of, muscles_of
+from fesgen.anatomy import CHANNELS, MUSCLES
 from fesgen.compiler.graph import column
+from fesgen.engine.equations import Equations
 from fesgen.errors import RideError
 from fesgen.library import FirstOrderMuscle, Stimulated
 from fesgen.library.allocation.leg_model import command_delay
@@ -22,6 +23,7 @@ from fesgen.modeling import Expr
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
+from fesgen.runtime.believed_legs import Legs
 from fesgen.runtime.compiled_rider import ANGLE, CADENCE, CompiledRider
 from fesgen.units import RPM
 
@@ -51,30 +53,38 @@ def motion_model(ride: Ride | str | Path) -> MotionModel:
 class Beliefs:
     """Implements `fesgen.library.settings.DesignValues`. `values` may differ from the ride's in their numbers."""
 
-    def __init__(self, ride: Ride, values: Lookup) -> None:
-        self._ride, self._values = ride, values
+    def __init__(self, ride: Ride, values: Lookup, equations: Equations, legs: Callable[[], Legs]) -> None:
+        self._ride, self._values, self._declarations, self._legs = ride, values, equations.declarations, legs
 
     def __getitem__(self, name: str) -> Any:
         return self._values[name]
 
+    def _number(self, name: str) -> float:
+        """The believed value of a plant's parameter. Only these are read, so that a sweep of others shares a design."""
+        owner, *rest = name.split(".")
+        if owner == "rider" and rest[0] in CHANNELS:
+            if rest[1] == "strength_scale":
+                return 1.0
+            if rest[1] in (*MUSCLES, "activation_time"):
+                return self._values[f"controller.{rest[0]}.{rest[1]}"]
+        if name in KEYS or name.startswith(USER_PARAMETERS):
+            return self._values[name]
+        self._values.read.add(USER_PARAMETERS + name)
+        return self._values.given.get(USER_PARAMETERS + name, getattr(self._declarations.get(name), "default", 0.0))
+
+    def believed_forces(self) -> np.ndarray:
+        return self._legs().forces(self._values["controller.pattern_cadence_rpm"] * RPM, self._number)
+
+    def believed_legs_inertia(self) -> float:
+        return float(self._legs().inertia(0, self._number).mean())
+
     def believed_motion(self) -> MotionModel:
         values, motion = self._values, _believed_equations(self._ride, load_model(self._ride["model"]))
-        believed = {"cycle.inertia": values["controller.inertia"]}
-        believed |= _road_load(values, values["controller.pattern_cadence_rpm"])
-        for channel in channels(values):
-            for name in (*muscles_of(group_of(channel)), "activation_time"):
-                believed[f"rider.{channel}.{name}"] = values[f"controller.{channel}.{name}"]
-            believed[f"rider.{channel}.strength_scale"] = 1.0
-        # Only what the motion depends on is read, so that a sweep of anything else shares one design.
-        numbers = {}
-        for name in motion.parameters:
-            if name in believed:
-                numbers[name] = believed[name]
-            elif name in KEYS or name.startswith(USER_PARAMETERS):
-                numbers[name] = values[name]
-            elif USER_PARAMETERS + name in values.given:
-                numbers[name] = values[USER_PARAMETERS + name]
-        return _with_numbers(motion, tuple(numbers.items()), tuple(_delays(values, "controller").items()))
+        cycle = {"cycle.inertia": values["controller.inertia"]}
+        cycle |= _road_load(values, values["controller.pattern_cadence_rpm"])
+        known = [name for name in motion.parameters if name in KEYS or USER_PARAMETERS + name in values.given]
+        numbers = tuple((name, cycle[name] if name in cycle else self._number(name)) for name in known)
+        return _with_numbers(motion, numbers, tuple(_delays(values, "controller").items()))
 
 
 @lru_cache(maxsize=8)

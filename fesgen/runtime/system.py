@@ -1,7 +1,8 @@
 """A ride that is ready to run: its equations, its numbers, its designed table, and the keys that these read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 from fesgen.anatomy import CHANNELS
@@ -16,6 +17,7 @@ from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import KEYS, Lookup
 from fesgen.ride.unused import acting_keys
+from fesgen.runtime.believed_legs import Legs, legs_of
 from fesgen.runtime.binding import CLOCK_KEYS, direct_values, equations_of
 from fesgen.runtime.motion import Beliefs
 
@@ -37,9 +39,24 @@ class RideSystem(System):
 
     def parameter_values(self) -> Mapping[str, Any]:
         values = self.direct_values(self.lookup)
-        for names, compute in self.settings.computed:
+        for names, compute in self.computed():
             values |= dict(zip(names, compute(self.lookup), strict=True))
         return values
+
+    def computed(self) -> Iterator[tuple[list[str], Callable[[Lookup], Any]]]:
+        """The parameters that Python computes from a ride's numbers, and how."""
+        for names, compute in self.settings.computed:
+            yield names, partial(self._of_beliefs, compute)
+
+    def _of_beliefs(self, compute: Callable[[Beliefs], Any], values: Lookup) -> Any:
+        return compute(self.beliefs(values))
+
+    def beliefs(self, values: Lookup) -> Beliefs:
+        return Beliefs(self.ride, values, self.equations, lambda: self._legs)
+
+    @cached_property
+    def _legs(self) -> Legs:
+        return legs_of(self.ride, self.settings, self.equations)
 
     def designed_table(self, values: Lookup) -> Any:
         """For the ride's own numbers, or for those of a rider in a sweep."""
@@ -50,7 +67,7 @@ class RideSystem(System):
                 "This model's controller has no room for a dynamic pattern. Make it with "
                 "CadenceController(**controller_parts(ride)), or choose another controller.allocation."
             )
-        return fill(Beliefs(self.ride, values)) if fill else super().table_values()
+        return fill(self.beliefs(values)) if fill else super().table_values()
 
     def table_values(self) -> Any:
         return self.designed_table(self.lookup)

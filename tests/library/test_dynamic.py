@@ -12,7 +12,6 @@ import fesgen
 from fesgen.anatomy import CHANNELS
 from fesgen.library import Modulation
 from fesgen.library.allocation import dynamic
-from fesgen.runtime.motion import Beliefs
 from fesgen.runtime.system import RideSystem
 
 LIGHT = {"cycle.inertia": 1}
@@ -21,7 +20,7 @@ DIRECTION = "force_direction_efficiency"
 
 def solved(values):
     ride = standard(DYNAMIC | values)
-    motion = Beliefs(ride, RideSystem(ride).lookup).believed_motion()
+    motion = (system := RideSystem(ride)).beliefs(system.lookup).believed_motion()
     return motion, dynamic.best_turn(motion, dynamic.demand_of(ride))
 
 
@@ -169,7 +168,7 @@ def test_a_sweep_says_when_the_design_follows_the_varied_delay():
     def notes(values):
         return " ".join(fesgen.sweep(standard(DYNAMIC | values, 1), {"rider.muscle.delay": [0.1]}).notes)
 
-    assert "designed anew for each rider.muscle.delay" in notes({})
+    assert "is told each rider.muscle.delay" in notes({})
     assert "anew" not in notes({f"controller.{name}.delay": 0.1 for name in CHANNELS})
 
 

@@ -12,7 +12,7 @@ from fesgen.library.allocation.optimal import optimal_commands
 from fesgen.library.allocation.tangent_design import around, design_tangent, tangent_allocation
 from fesgen.library.key import TUNED, Derived, Key
 from fesgen.library.rider.kinematics import dot
-from fesgen.library.settings import Values, channels
+from fesgen.library.settings import DesignValues, Values, channels
 from fesgen.library.variant import Variant
 from fesgen.modeling import Expr, Parameter
 from fesgen.units import DEG, TURN
@@ -158,11 +158,15 @@ class Dynamic(Optimal):
 
 
 def pedal_forces(ride: Values, side: str) -> PedalForces:
-    return _pedal_forces(Belief.with_curves(ride, side))
+    """From the compiled plant. Numbers that come without one are taken to describe the paper's leg of two links."""
+    if not isinstance(ride, DesignValues):
+        return _of_two_links(Belief.with_curves(ride, side))
+    own = [CHANNELS.index(f"{side}_{group}") for group in GROUPS]
+    return PedalForces(*(forces[:, own] for forces in np.hsplit(ride.believed_forces(), 2)))
 
 
 @lru_cache(maxsize=256)
-def _pedal_forces(belief: Belief) -> PedalForces:
+def _of_two_links(belief: Belief) -> PedalForces:
     def components(angle: Expr) -> list[Expr]:
         pose = belief.pose(angle)
         torques = belief.torques(pose)

@@ -9,13 +9,6 @@ from fesgen.library.settings import Values, channels
 from fesgen.modeling.declarations import Expr
 from fesgen.units import RPM
 
-LEGS_INERTIA = 0.3  # kg m^2 about the crank axle, of an adult's two legs (assumption)
-
-
-def turned_inertia(ride: Values) -> Expr:
-    """All that the controller believes the crank to turn."""
-    return ride["controller.inertia"] + LEGS_INERTIA
-
 
 def command_delay(ride: Values, channel: str, owner: str) -> Expr:
     """From a command to the muscle. A pulse holds until the next, which on average adds half their spacing."""

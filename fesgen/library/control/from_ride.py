@@ -4,7 +4,6 @@ from typing import Any
 
 from fesgen.errors import RideError
 from fesgen.library.allocation.allocations import Allocation
-from fesgen.library.allocation.leg_model import turned_inertia
 from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.handover import Handover
@@ -13,7 +12,7 @@ from fesgen.library.control.learning import Learning
 from fesgen.library.control.modes import Mode, law_of
 from fesgen.library.control.modulations import Modulation
 from fesgen.library.control.monitors import Monitor
-from fesgen.library.control.motor import LIMITS, MotorControl
+from fesgen.library.control.motor import LEGS_ALLOWANCE, LIMITS, MotorControl
 from fesgen.library.control.motor_guard import MotorGuard
 from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.control.observer import CadenceObserver, Encoder
@@ -21,7 +20,7 @@ from fesgen.library.control.patterns import torque_per_effort
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.torque_meter import TorqueMeter
 from fesgen.library.control.turns import WAVES
-from fesgen.library.settings import Settings, Values, channels, from_keys, section
+from fesgen.library.settings import DesignValues, Settings, Values, channels, from_keys, section
 
 EXCITATION = "controller.excitation"
 TUNED_INERTIA_PER_TORQUE = 0.52  # s2, the standard ride's at u = 1, for which the default gains were tuned
@@ -60,18 +59,24 @@ def scales_gains(ride: Values) -> bool:
     return law_of(ride).holds_cadence and ride["controller.scale_gains"]
 
 
+def _inertia(values: DesignValues) -> float:
+    """All that the controller believes the crank to turn."""
+    return values["controller.inertia"] + values.believed_legs_inertia()
+
+
 def _learning(ride: Settings) -> Learning:
     (torque,) = ride.derived("torque_per_effort", 1, lambda values: [torque_per_effort(values)])
+    (inertia,) = ride.derived("turned_inertia", 1, lambda values: [_inertia(values)])
     given = section(ride, "controller.learning", "rate", "memory_turns", "depth", *(f"start_{name}" for name in WAVES))
     has_sensor = ride["torque_sensor.enabled"]
     error = 0 if has_sensor else ride["controller.learning.encoder_error_deg"]
-    meter = RippleMeter(has_sensor=has_sensor, inertia=turned_inertia(ride), encoder_error_deg=error)
+    meter = RippleMeter(has_sensor=has_sensor, inertia=inertia, encoder_error_deg=error)
     return Learning(meter=meter, torque_per_effort=torque, **given)
 
 
 def _gain_scale(ride: Settings) -> GainScale:
-    def factor(values: Values) -> list[float]:
-        ratio = turned_inertia(values) / torque_per_effort(values) / TUNED_INERTIA_PER_TORQUE
+    def factor(values: DesignValues) -> list[float]:
+        ratio = _inertia(values) / torque_per_effort(values) / TUNED_INERTIA_PER_TORQUE
         return [min(max(ratio, GainScale.factor.min), GainScale.factor.max)]
 
     return GainScale(factor=ride.derived("gain_scale", 1, factor)[0])
@@ -88,4 +93,6 @@ def _monitors(ride: Settings) -> dict[str, Monitor]:
 def _motor(ride: Settings) -> MotorControl:
     guard, limits = from_keys(MotorGuard, ride, "safety.motor"), section(ride, "cycle.motor", *LIMITS)
     kind = Mode.chosen(ride).motor_control
-    return from_keys(kind, ride, "controller.motor", guard=guard, inertia=turned_inertia(ride), **limits)
+    return from_keys(
+        kind, ride, "controller.motor", guard=guard, inertia=ride["controller.inertia"] + LEGS_ALLOWANCE, **limits
+    )

@@ -21,6 +21,7 @@ LIMITS = ("torque", "brake_torque", "torque_rate", "max_cadence_rpm")
 SPEED_TIME = 0.05  # s over which the output stage averages the cadence
 FADE = 4 * RPM  # below a limit on the speed, over which the torque fades out
 LEAST_BRAKED = 2 * RPM
+LEGS_ALLOWANCE = 0.3  # kg m^2 beside controller.inertia; a motor's gain and limits follow from its own keys alone
 SLOW = 1 * RPM  # below the reference, from where a dead spot is filled in full
 COVERED = 0.3  # the sum of the channels' shares above which the crank is in no dead spot
 

@@ -20,8 +20,8 @@ from fesgen.library import (
     TorqueMeter,
     VoluntaryEffort,
 )
-from fesgen.library.allocation.leg_model import LEGS_INERTIA, turned_inertia
 from fesgen.library.control.modes import Mode
+from fesgen.library.control.motor import LEGS_ALLOWANCE
 from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.cycling.rig_scores import CourseScore
 from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
@@ -51,8 +51,8 @@ def _motor_bandwidth(values: Any) -> Any:
     usual = MotorPull.bandwidth.default
     if not (values["road.enabled"] or values["cycle.freewheel"]):
         return usual
-    alone = values["cycle.crankset_inertia"] + LEGS_INERTIA
-    return np.minimum(usual, FREE_BANDWIDTH * alone / turned_inertia(values))
+    alone, coupled = (values[key] + LEGS_ALLOWANCE for key in ("cycle.crankset_inertia", "controller.inertia"))
+    return np.minimum(usual, FREE_BANDWIDTH * alone / coupled)
 
 
 def motor_keys() -> Iterator[Key]:

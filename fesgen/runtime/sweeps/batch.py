@@ -128,7 +128,7 @@ class Batch:
             values: dict[str, Any] = system.direct_values(lookup)
         self._each(rules.check, columns, reasons, np.flatnonzero(refused))
         self._refuse_other_structures(columns, reasons)
-        for names, compute in system.settings.computed:
+        for names, compute in system.computed():
             found = [
                 np.full(len(names), np.nan) if row is None else row for row in self._derive(compute, columns, reasons)
             ]

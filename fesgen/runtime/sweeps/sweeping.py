@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fesgen.advice.key_notes import ramp_notes
-from fesgen.advice.whole_turn_notes import followed_lateness_notes
+from fesgen.advice.key_notes import ramp_notes, told_notes
 from fesgen.display import Digest, Shown, data_frame
 from fesgen.engine.session import Progress
 from fesgen.errors import FesgenError, RideError, did_you_mean
@@ -166,7 +165,7 @@ def sweep(
     _refuse_idle_keys(batch.system, typical)
     with np.errstate(all="ignore"):
         notes = (*notes_on(batch.system, ["simulation.seed"], typical), *ramp_notes(ride))
-    notes += tuple(followed_lateness_notes(lookup_of(ride, **typical), typical))
+    notes += tuple(told_notes(lookup_of(ride, **typical), batch.system.keys_asked(), typical))
     if labels := [name for name in planned if name not in columns]:
         if taken := set(labels) & {"run", "failure", "failure_code", "failure_time_s", *batch.summary_keys}:
             raise RideError(f"The table's column {min(taken)} has the name of one of the results. Rename it.")

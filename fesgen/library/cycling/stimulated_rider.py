@@ -1,0 +1,98 @@
+"""A rider on a rig whose muscles answer pulses, and who may have spasms, tire and fail."""
+
+from functools import reduce
+
+import casadi as ca
+
+from fesgen.anatomy import side_of
+from fesgen.errors import ModelError
+from fesgen.library.control.modulations import Modulation
+from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duration
+from fesgen.library.cycling.rider_on_rig import RiderOnRig
+from fesgen.library.cycling.termination import Marshal
+from fesgen.library.mechanics.rotational import Disturbance
+from fesgen.library.rider.activation import Stimulated
+from fesgen.library.rider.spasms import Spasms
+from fesgen.library.settings import Settings, from_keys
+from fesgen.modeling import Eq, Expr, Flange, Input, Output, Statements, Variable, connect
+from fesgen.units import RPM
+
+
+class StimulatedRider(RiderOnRig):
+    """A `RiderOnRig` with the ride's muscle models, its spasms and a `Marshal`. A subclass adds the crank's sensor.
+
+    It takes each channel's pulses from the controller. `muscles` holds a `Stimulated` for each channel.
+    """
+
+    reference_cadence_rpm = Input(unit="rpm", doc="the cadence that the controller follows")
+    stored_error_deg = Input(unit="deg", doc="the controller's position error")
+    faults = Input(unit="bits", doc="the controller's fault bits")
+    enable = Variable(unit="bool", doc="true throughout a simulated ride")
+
+    def __init__(self, ride: Settings) -> None:
+        super().__init__(ride)
+        self.spasms = from_keys(Spasms, ride, "rider.spasms", seed=ride["simulation.seed"])
+        self.jerks = {f"{side}_spasm": Disturbance() for side in self.legs}
+        self.marshal = from_keys(Marshal, ride, "simulation")
+        self._max_effort, self._lead = ride["controller.max_effort"], ride["controller.phase_lead"]
+        self.muscles = {name: stimulated_muscle(ride, name) for name in self.drives}
+        self.nerves = {f"{name}_nerve": strength_duration(ride, name) for name in self.drives}
+        self._currents: dict[str, Expr] = {}
+        self._strongest: dict[str, Expr] = {}  # the pulse at the ceilings, as a width that the muscle knows
+        for name in self.muscles:
+            self._add_pulses(ride, name)
+            doc = "logged as the stimulation, of which 1 is full; if negative, what the pulse width recruits is logged"
+            self.declare(f"{name}_command", Input(unit="1", default=-1, doc=doc))
+            self.declare(f"{name}_fitness", Output(unit="1", doc="1 when rested"))
+
+    def _add_pulses(self, ride: Settings, name: str) -> None:
+        self.declare(f"{name}_pulse_width_us", Input(unit="us", doc="pulse width"))
+        nerve, modulation = self.nerves[f"{name}_nerve"], Modulation.chosen(ride)
+        width, current = (f"stimulation.{name}.{key}" for key in modulation.strongest)
+        self._strongest[name] = nerve.equivalent(ride[width], ride[current]) if nerve else ride[width]
+        if modulation.varies_current:
+            self._currents[name] = self.declare(f"{name}_current_ma", Input(unit="mA", doc="current of each phase"))
+        elif nerve:
+            self._currents[name] = ride[current]
+
+    def equations(self) -> Statements:
+        yield from super().equations()
+        for name, muscle in self.muscles.items():
+            if not isinstance(muscle, Stimulated):
+                raise ModelError(f"The muscle of {name} must be a subclass of fesgen.library.Stimulated.")
+            width = getattr(self, f"{name}_pulse_width_us")
+            if nerve := self.nerves[f"{name}_nerve"]:
+                yield connect(width, nerve.pulse_width_us)
+                yield Eq(nerve.current_ma, self._currents[name])
+                width = nerve.equivalent_width_us
+            yield connect(width, muscle.pulse_width_us)
+            command, recruited = getattr(self, f"{name}_command"), muscle.recruited_by(muscle.pulse_width_us)
+            yield Eq(self.stimulation[name], ca.if_else(command < 0, recruited, command))
+            yield connect(getattr(self, f"{name}_fitness"), muscle.fitness)
+            yield connect(muscle.drive, self.drives[name])
+            for joint in ("hip", "knee"):  # through the tendons, whose work and pedal force count as the muscles'
+                if isinstance(flange := getattr(muscle, joint, None), Flange):
+                    yield connect(flange, getattr(self.legs[side_of(name)], f"{joint}_tendons").a)
+        for side, leg in self.legs.items():
+            yield connect(leg.knee.axis, self.jerks[f"{side}_spasm"].shaft)
+            yield connect(getattr(self.spasms, side), self.jerks[f"{side}_spasm"].torque)
+        yield Eq(self.enable, 1)
+        yield connect(self.position_error_deg, self.stored_error_deg)
+        yield Eq(self.scorecard.fitness, reduce(ca.fmin, (muscle.fitness for muscle in self.muscles.values())))
+        yield from self._watch()
+
+    def _watch(self) -> Statements:
+        marshal, muscles = self.marshal, self.muscles.values()
+        yield connect(self.faults, marshal.faults)
+        yield connect(self.scorecard.fitness, marshal.fitness)
+        yield connect(self.cycle.cadence, marshal.cadence)
+        yield connect(self.scorecard.effort, marshal.effort)
+        yield Eq(marshal.recruited, reduce(ca.fmax, (muscle.recruited_by(muscle.pulse_width_us) for muscle in muscles)))
+        at_ceilings = (muscle.recruited_by(self._strongest[name]) for name, muscle in self.muscles.items())
+        yield Eq(marshal.recruitable, reduce(ca.fmax, at_ceilings))
+        lateness = sum(muscle.present_latency() + muscle.rise_time() for muscle in muscles) / len(muscles)
+        yield Eq(marshal.lateness, lateness - self._lead)
+        yield Eq(marshal.reference, self.expected_cadence(self.reference_cadence_rpm * RPM))
+
+    def full_effort(self) -> Expr:
+        return ca.fmax(self._max_effort, 1e-9)
