@@ -75,7 +75,9 @@ def users_keys(values: Values) -> dict[str, Key]:
 def find_key(name: str, values: Values | None = None) -> Key:
     """Without the ride's values, nothing is known of a key of a user's files but that it is a number."""
     if name.startswith(USER_PARAMETERS):
-        return (users_keys(values) if values is not None else {}).get(name) or Key(name, None, "1", "a parameter of the model")
+        return (users_keys(values) if values is not None else {}).get(name) or Key(
+            name, None, "1", "a parameter of the model"
+        )
     if name not in KEYS:
         inside = [key for key in KEYS if key.startswith(name + ".")]
         hint = f" It is a table; set a key in it, such as {inside[0]}." if inside else did_you_mean(name, KEYS)

@@ -12,7 +12,7 @@ extern "C" {
 #endif
 
 /* Changes with the equations and the layout of the parameters, but not with their values. */
-#define FES_MODEL_HASH "c2b95b21fc2d31b1"
+#define FES_MODEL_HASH "62881e0ca5b00567"
 
 typedef enum {
     FES_OK = 0,
@@ -60,7 +60,7 @@ typedef struct {
         float direction; /* 1 if the count rises when pedalling forward, else -1; -1 to 1 */
     } encoder;
     struct {
-        float bandwidth; /* rad/s: bandwidth of the cadence observer; higher responds faster but passes more noise; 1 to 1000 rad/s */
+        float bandwidth; /* rad/s: bandwidth of the observer; higher responds faster but passes more noise; 1 to 1000 rad/s */
     } observer;
     struct {
         float ramp_rpm_per_s; /* rpm/s: fastest change of the reference cadence, which ramps towards the target; at least 0.01 rpm/s */
@@ -83,7 +83,7 @@ typedef struct {
         float exhausted_share; /* share of the target below which the cadence counts as too low at full effort; 0 to 1 */
     } guard;
     struct {
-        float alpha1; /* 1/s: weight of the position error in e2 = cadence error + alpha1 * position error; at least 0 1/s */
+        float alpha1; /* 1/s: weight of the position error in e2 = speed error + alpha1 * position error; at least 0 1/s */
         float alpha2; /* 1/s: weight of the combined error e2 in the integral term; at least 0 1/s */
         float ks; /* s/rad: feedback gain; the combined error e2 is multiplied by ks + 1; at least -1 s/rad */
         float beta; /* 1/s: gain on the integrated sign of the combined error e2; at least 0 1/s */
@@ -175,8 +175,8 @@ typedef struct {
         float has_read; /* 0 until the encoder's first reading, then 1 */
     } encoder;
     struct {
-        float cadence; /* rad/s: estimated cadence */
-        float lead; /* rad: estimated minus measured crank angle */
+        float rate; /* rad/s: estimated rate of the angle */
+        float lead; /* rad: estimated minus measured angle */
     } observer;
     struct {
         float age; /* s: time since the start, counted through the first 0.2 s, which have no stimulation */
@@ -189,7 +189,7 @@ typedef struct {
         float stimulated; /* 1 if any channel was on after the previous step */
         struct {
             float value; /* rad/s: cadence, averaged over about 0.1 s */
-        } pace;
+        } averaged_cadence;
         struct {
             float value; /* rad/s: cadence, averaged over about a second */
         } trend;
@@ -197,7 +197,6 @@ typedef struct {
             float age; /* s: time since the start, counted until the cadence is known */
             float unchanged; /* s: time since the encoder's reading changed */
             float gap; /* s: time between the last two changes of the encoder's reading */
-            float pace; /* rad/s: the averaged cadence before this step, which a jump has not spoilt */
         } encoder_jump;
         struct {
             float last_pace; /* rad/s: the crank's speed when the encoder last showed real movement */

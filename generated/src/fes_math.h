@@ -43,7 +43,7 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const int passes_bad_input_check = in->encoder_count >= 0.0f && in->encoder_count < params->encoder.counts;
     const int passes_bad_input_check_2 = in->target_cadence_rpm >= 0.0f &&
         in->target_cadence_rpm <= params->guard.max_cadence_rpm;
-    const float was_ahead = last->observer.cadence * last->readings.age;
+    const float was_ahead = last->observer.rate * last->readings.age;
     const int is_driven = last->reference.most_effort > 0.0f;
     const float reference_track_final_cadence = IF(passes_bad_input_check_2, 0.10471976f * in->target_cadence_rpm);
 
@@ -78,100 +78,43 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const int observer_t1 = moved != 0.0f || params->guard.max_hold <= readings_age;
     const float observer_pole = 1.0f / (1.0f + IF(observer_t1, params->observer.bandwidth * readings_age));
     next->observer.lead = square(observer_pole) * (last->observer.lead + IF(observer_t1,
-        last->observer.cadence * readings_age) - moved);
-    next->observer.cadence = last->observer.cadence - IF(observer_t1,
+        last->observer.rate * readings_age) - moved);
+    next->observer.rate = last->observer.rate - IF(observer_t1,
         square(params->observer.bandwidth) * readings_age * next->observer.lead);
 
     /* ==== Controller, continued. */
-    const float ahead = IF(readings_t1, next->observer.cadence * readings_age);
+    const float ahead = IF(readings_t1, next->observer.rate * readings_age);
     const float turns_2 = turns + ahead / 6.2831855f;
     const float advance = moved + ahead - was_ahead;
-    const float turns_3 = turns_2 + next->observer.cadence * params->phase_lead / 6.2831855f;
-
-    /* ==== guard.pace: LowPass. A first-order filter by the implicit Euler rule, which is stable for steps of any
-     * length. */
-    const float pace_slope = (next->observer.cadence - last->guard.pace.value) / (0.1f + elapsed_2);
-    next->guard.pace.value = last->guard.pace.value + pace_slope * elapsed_2;
-
-    /* ==== reference: Reference. Turns the target cadence into the reference and the errors that a feedback law is
-     * given. */
-    next->reference.age = lesser(last->reference.age + elapsed_2, 0.2f);
-    const int reference_active = next->reference.age >= 0.2f && reference_track_final_cadence > 0.0f;
-    const float reference_ramp = 0.10471976f * params->reference.ramp_rpm_per_s * elapsed_2;
-    const float reference_cap = 0.017453292f * params->reference.max_position_error_deg;
-    const int reference_waits = reference_cap / 2.0f < last->reference.position_error && reference_track_final_cadence -
-        1.0471976f < last->reference.cadence;
-    const float reference_rise = IF_ELSE(reference_waits, 0.25f * reference_ramp, reference_ramp);
-    const float reference_ramped = lesser(greater(reference_track_final_cadence, last->reference.cadence -
-        reference_ramp), last->reference.cadence + reference_rise);
-    const float reference_opening = IF_ELSE(last->reference.most_effort < 1.0f, 1.0f,
-        4.0f) * elapsed_2 / params->reference.soft_start;
-    next->reference.cadence = IF_ELSE(reference_active, reference_ramped, greater(next->observer.cadence, 0.0f));
-    const float reference_t1 = greater(last->reference.position_error + reference_ramped * elapsed_2 - advance,
-        -reference_cap);
-    const float reference_t2 = lesser(reference_t1, reference_cap);
-    next->reference.position_error = IF(reference_active, reference_t2);
-    const float reference_t3 = lesser(greater(last->reference.most_effort + reference_opening, 0.0f),
-        params->reference.max_effort);
-    next->reference.most_effort = IF(reference_active, reference_t3);
-    const float reference_t4 = next->observer.cadence / lesser(greater(next->reference.cadence, 0.010471975f),
-        1.2566371f);
-    const float reference_moving = lesser(greater(reference_t4, 0.0f), 2.0f);
-    const float reference_t5 = last->reference.breakaway + params->reference.breakaway_rate * elapsed_2 * (1.0f -
-        2.0f * reference_moving);
-    next->reference.breakaway = lesser(greater(reference_t5, 0.0f), next->reference.most_effort);
-    const float reference_breakaway = next->reference.breakaway * greater(1.0f - reference_moving, 0.0f);
-    const int reference_track_paused = reference_track_final_cadence <= 0.0f;
-
-    /* ==== law: Rise. The RISE feedback law (robust integral of the sign of the error) of Kawai et al. */
-    const float law_t1 = next->reference.cadence - next->observer.cadence + params->law.alpha1 * reference_t2;
-    const float law_e2 = IF(reference_active, law_t1);
-    const float law_t2 = params->law.ks + 1.0f;
-    next->law.e2_start = IF_ELSE(last->law.running != 0, last->law.e2_start, law_e2);
-    const float law_proportional = law_t2 * (law_e2 - next->law.e2_start) + reference_breakaway;
-    const float law_rate = IF(reference_active, law_t2 * params->law.alpha2 * law_t1) +
-        params->law.beta * sign_of(law_e2);
-    const float law_t3 = lesser(greater(last->law.nu + elapsed_2 * law_rate, lesser(last->law.nu, -law_proportional)),
-        greater(last->law.nu, next->reference.most_effort - law_proportional));
-    next->law.nu = IF_ELSE(last->law.running != 0, IF(!reference_track_paused, law_t3), params->law.nu0);
-    next->law.running = 1.0f - (float)reference_track_paused;
-    const float largest = law_proportional + next->law.nu;
-
-    /* ==== Controller, continued. */
-    const float effort = lesser(greater(largest, 0.0f), next->reference.most_effort);
-    const int passes_computation_check = fabsf(largest) < INFINITY;
-    /* Raises FES_FAULT_COMPUTATION unless passes_computation_check. */
-    const float guard_now_count_angle = 6.2831855f / params->encoder.counts;
-    const float estimated_cadence_rpm = next->observer.cadence / 0.10471976f;
-    const float reference_cadence_rpm = next->reference.cadence / 0.10471976f;
-    const float stored_error_deg = next->reference.position_error / 0.017453292f;
-
-    /* ==== guard.trend: LowPass. A first-order filter by the implicit Euler rule, which is stable for steps of any
-     * length. */
-    const float trend_t1 = 1.0f + elapsed_2;
-    next->guard.trend.value = last->guard.trend.value + (moved - last->guard.trend.value * elapsed_2) / trend_t1;
+    const float count_angle = 6.2831855f / params->encoder.counts;
+    const float turns_3 = turns_2 + next->observer.rate * params->phase_lead / 6.2831855f;
 
     /* ==== guard.encoder_jump: EncoderJump. A held reading catches up at once, and one that came late is followed
      * closely by the next. */
     const float encoder_jump_fastest = 0.10471976f * params->guard.max_cadence_rpm;
     next->guard.encoder_jump.age = lesser(last->guard.encoder_jump.age + elapsed_2, 0.5f);
     const float encoder_jump_unseen_speed = IF_ELSE(next->guard.encoder_jump.age < 0.5f, encoder_jump_fastest,
-        2.0f * fabsf(last->guard.encoder_jump.pace) + 2.0943952f);
+        2.0f * fabsf(last->guard.averaged_cadence.value) + 2.0943952f);
     const float encoder_jump_unseen = encoder_jump_unseen_speed * greater(last->guard.encoder_jump.unchanged,
         last->guard.encoder_jump.gap);
-    const float encoder_jump_t1 = 2.0f * (encoder_jump_fastest * elapsed_2 + guard_now_count_angle) +
+    const float encoder_jump_t1 = 2.0f * (encoder_jump_fastest * elapsed_2 + count_angle) +
         0.017453292f * params->guard.jump_deg;
     const float encoder_jump_furthest = encoder_jump_t1 + encoder_jump_unseen;
     next->guard.encoder_jump.unchanged = IF(readings_t1, lesser(last->guard.encoder_jump.unchanged + elapsed_2,
         params->guard.max_hold));
     next->guard.encoder_jump.gap = IF_ELSE(readings_t1, last->guard.encoder_jump.gap,
         last->guard.encoder_jump.unchanged);
-    next->guard.encoder_jump.pace = next->guard.pace.value;
     const int passes_encoder_jump_check = fabsf(moved) <= encoder_jump_furthest;
     /* Raises FES_FAULT_ENCODER_JUMP unless passes_encoder_jump_check. */
 
+    /* ==== guard.averaged_cadence: LowPass. A first-order filter by the implicit Euler rule, which is stable for steps
+     * of any length. */
+    const float averaged_cadence_slope = (next->observer.rate - last->guard.averaged_cadence.value) / (0.1f +
+        elapsed_2);
+    next->guard.averaged_cadence.value = last->guard.averaged_cadence.value + averaged_cadence_slope * elapsed_2;
+
     /* ==== guard.over_speed: OverSpeed. */
-    const float over_speed_t1 = fabsf(next->guard.pace.value);
+    const float over_speed_t1 = fabsf(next->guard.averaged_cadence.value);
     const int passes_over_speed_check = over_speed_t1 <= encoder_jump_fastest;
     /* Raises FES_FAULT_OVER_SPEED unless passes_over_speed_check. */
 
@@ -179,9 +122,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
      * travel counts, so that flicker shows none. */
     const float encoder_frozen_waited = last->guard.encoder_frozen.waited + elapsed_2;
     const float encoder_frozen_seen = last->guard.encoder_frozen.seen + moved;
-    const float encoder_frozen_flicker = lesser(2.1f * guard_now_count_angle, 1.1f * guard_now_count_angle +
-        0.034906585f);
-    const float encoder_frozen_most_missed = 0.017453292f * params->guard.frozen_deg + 3.0f * guard_now_count_angle;
+    const float encoder_frozen_flicker = lesser(2.1f * count_angle, 1.1f * count_angle + 0.034906585f);
+    const float encoder_frozen_most_missed = 0.017453292f * params->guard.frozen_deg + 3.0f * count_angle;
     const int encoder_frozen_t1 = last->guard.encoder_frozen.last_pace > 1.5707964f;
     const float encoder_frozen_t2 = lesser((last->guard.encoder_frozen.last_pace - 0.7330383f) * encoder_frozen_waited,
         encoder_frozen_most_missed);
@@ -192,7 +134,7 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
         0.3f * encoder_frozen_t2), 0.06981317f));
     const int encoder_frozen_alive = encoder_frozen_t3 < fabsf(encoder_frozen_seen);
     next->guard.encoder_frozen.last_pace = IF_ELSE(encoder_frozen_alive, lesser(over_speed_t1,
-        fabsf(next->observer.cadence)), last->guard.encoder_frozen.last_pace);
+        fabsf(next->observer.rate)), last->guard.encoder_frozen.last_pace);
     const int encoder_frozen_t4 = !encoder_frozen_alive;
     next->guard.encoder_frozen.waited = IF(encoder_frozen_t4, encoder_frozen_waited);
     next->guard.encoder_frozen.seen = IF(encoder_frozen_t4, encoder_frozen_seen);
@@ -209,7 +151,7 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     /* ==== guard.stall: Stall. Stimulation without progress. It is `no_start` in the first half turn, and `back_pedal`
      * if the crank is backing. */
     const float stall_t1 = last->guard.stall.gained + moved;
-    const float stall_gained = IF_ELSE(is_driven, stall_t1, greater(stall_t1, -2.0f * guard_now_count_angle));
+    const float stall_gained = IF_ELSE(is_driven, stall_t1, greater(stall_t1, -2.0f * count_angle));
     const int stall_waiting = stall_gained < 0.17453292f;
     const float stall_spent = last->guard.stimulated * elapsed_2;
     next->guard.stall.gained = IF(stall_waiting, stall_gained);
@@ -226,18 +168,78 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const int stall_t3 = !stall_anew;
     next->guard.stall.travelled = IF(stall_t3, last->guard.stall.travelled + IF(stall_counts, moved));
     next->guard.stall.starting = IF(stall_t3, last->guard.stall.starting + IF(stall_counts, stall_spent));
-    const int stall_responds = 0.017453292f + 2.0f * guard_now_count_angle < next->guard.trend.value;
+    const int stall_responds = 0.017453292f + 2.0f * count_angle < last->guard.trend.value;
     const int stall_excused = stall_responds || next->guard.stall.starting + elapsed_2 <= params->guard.response_time;
     const float stall_at_start = IF_ELSE(stall_excused, params->guard.start_time, lesser(0.5f,
         params->guard.start_time));
     const int stall_in_time = next->guard.stall.stuck + elapsed_2 <= IF_ELSE(stall_started, params->guard.stall_time,
         stall_at_start);
-    const int stall_backing = next->guard.pace.value < -0.20943952f && next->guard.back_pedal.lost > 0.34906584f;
+    const int stall_backing = next->guard.averaged_cadence.value < -0.20943952f &&
+        next->guard.back_pedal.lost > 0.34906584f;
     const int passes_back_pedal_check_2 = stall_in_time || !stall_backing;
     /* Raises FES_FAULT_BACK_PEDAL unless passes_back_pedal_check_2. */
     const int passes_no_start_check = stall_in_time || stall_started;
     /* Raises FES_FAULT_NO_START unless passes_no_start_check. */
     /* Raises FES_FAULT_STALL unless stall_in_time. */
+
+    /* ==== reference: Reference. Turns the target cadence into the reference and the errors that a feedback law is
+     * given. */
+    next->reference.age = lesser(last->reference.age + elapsed_2, 0.2f);
+    const int reference_active = next->reference.age >= 0.2f && reference_track_final_cadence > 0.0f;
+    const float reference_ramp = 0.10471976f * params->reference.ramp_rpm_per_s * elapsed_2;
+    const float reference_cap = 0.017453292f * params->reference.max_position_error_deg;
+    const int reference_waits = reference_cap / 2.0f < last->reference.position_error && reference_track_final_cadence -
+        1.0471976f < last->reference.cadence;
+    const float reference_rise = IF_ELSE(reference_waits, 0.25f * reference_ramp, reference_ramp);
+    const float reference_ramped = lesser(greater(reference_track_final_cadence, last->reference.cadence -
+        reference_ramp), last->reference.cadence + reference_rise);
+    const float reference_opening = IF_ELSE(last->reference.most_effort < 1.0f, 1.0f,
+        4.0f) * elapsed_2 / params->reference.soft_start;
+    next->reference.cadence = IF_ELSE(reference_active, reference_ramped, greater(next->observer.rate, 0.0f));
+    const float reference_t1 = greater(last->reference.position_error + reference_ramped * elapsed_2 - advance,
+        -reference_cap);
+    const float reference_t2 = lesser(reference_t1, reference_cap);
+    next->reference.position_error = IF(reference_active, reference_t2);
+    const float reference_t3 = lesser(greater(last->reference.most_effort + reference_opening, 0.0f),
+        params->reference.max_effort);
+    next->reference.most_effort = IF(reference_active, reference_t3);
+    const float reference_t4 = greater(next->observer.rate / lesser(greater(next->reference.cadence, 0.010471975f),
+        1.2566371f), 0.0f);
+    const float reference_moving = lesser(reference_t4, 2.0f);
+    const float reference_t5 = last->reference.breakaway + params->reference.breakaway_rate * elapsed_2 * (1.0f -
+        2.0f * reference_moving);
+    next->reference.breakaway = lesser(greater(reference_t5, 0.0f), next->reference.most_effort);
+    const float reference_breakaway = next->reference.breakaway * greater(1.0f - reference_moving, 0.0f);
+    const int reference_track_paused = reference_track_final_cadence <= 0.0f;
+
+    /* ==== law: Rise. The RISE feedback law (robust integral of the sign of the error) of Kawai et al. */
+    const float law_t1 = next->reference.cadence - next->observer.rate + params->law.alpha1 * reference_t2;
+    const float law_e2 = IF(reference_active, law_t1);
+    const float law_t2 = params->law.ks + 1.0f;
+    next->law.e2_start = IF_ELSE(last->law.running != 0, last->law.e2_start, law_e2);
+    const float law_proportional = law_t2 * (law_e2 - next->law.e2_start) + reference_breakaway;
+    const float law_rate = IF(reference_active, law_t2 * params->law.alpha2 * law_t1) +
+        params->law.beta * sign_of(law_e2);
+    const float law_t3 = lesser(greater(last->law.nu + elapsed_2 * law_rate, lesser(last->law.nu, -law_proportional)),
+        greater(last->law.nu, next->reference.most_effort - law_proportional));
+    next->law.nu = IF_ELSE(last->law.running != 0, IF(!reference_track_paused, law_t3), params->law.nu0);
+    next->law.running = 1.0f - (float)reference_track_paused;
+    const float largest = law_proportional + next->law.nu;
+
+    /* ==== guard: Guard, continued. */
+    const int passes_computation_check = fabsf(largest) < INFINITY;
+    /* Raises FES_FAULT_COMPUTATION unless passes_computation_check. */
+
+    /* ==== Controller, continued. */
+    const float effort = lesser(greater(largest, 0.0f), next->reference.most_effort);
+    const float estimated_cadence_rpm = next->observer.rate / 0.10471976f;
+    const float reference_cadence_rpm = next->reference.cadence / 0.10471976f;
+    const float stored_error_deg = next->reference.position_error / 0.017453292f;
+
+    /* ==== guard.trend: LowPass. A first-order filter by the implicit Euler rule, which is stable for steps of any
+     * length. */
+    const float trend_t1 = 1.0f + elapsed_2;
+    next->guard.trend.value = last->guard.trend.value + (moved - last->guard.trend.value * elapsed_2) / trend_t1;
 
     /* ==== guard.exhaustion.effort: LowPass. A first-order filter by the implicit Euler rule, which is stable for steps
      * of any length. */

@@ -237,7 +237,7 @@ def test_a_muscle_with_a_flange_of_its_own_works_through_the_tendons(tmp_path):
     values = {"rider.right_hamstrings.kind": tmp_path / "direct.py"}
     result = fesgen.simulate(standard(values, 20), record=["right_hamstrings.knee.tau"])
     assert result["right_hamstrings.knee.tau"].max() > 0.3
-    assert abs(result.energy["residual"]) < 1e-3 * result.energy["muscles"]
+    assert abs(result.energy["other_j"]) < 1e-3 * result.energy["muscles_j"]
 
 
 @pytest.mark.thorough

@@ -1,6 +1,5 @@
 """The controller that can drive a person. It sees an encoder, and gives limited pulses and perhaps a motor's torque."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
@@ -132,8 +131,10 @@ class CadenceController(Block):
         ahead = cadence * self.readings.age  # of the reading, while that is held
         turns += ahead / TURN
         advance, angle = moved + ahead - was_ahead, TURN * (turns - ca.floor(turns))
-        guard.pace.follow(cadence, elapsed)
+        count_angle = TURN / self.encoder.counts
+        guard.watch_speed(moved, cadence, count_angle, elapsed)
         is_driven = self._motor.guard.running if self._motor else self.reference.most_effort > 0
+        guard.watch_progress(moved, count_angle, elapsed, active=is_driven)
         turn = self.torque_meter.measure(angle, advance, elapsed) if self.torque_meter else None
         if self._motor:
             self.yielding = self._watch_motor(self._motor, turn.torque if turn else None, moved, elapsed)
@@ -145,20 +146,10 @@ class CadenceController(Block):
             spare = ca.if_else(tracking.active, self._motor.spare_effort(), 0)
             tracking = replace(tracking, limits=(0, self.reference.most_effort + spare))
         wanted = efforts_of(self.law, self._gain_scale.scaled(tracking) if self._gain_scale else tracking)
-        self.require("computation", ca.fabs(sum(distinct(wanted))) < math.inf)
+        guard.watch_law(sum(distinct(wanted)))
         largest = reduce(ca.fmax, distinct(wanted))
         self.effort = clamp(largest, 0, self.reference.most_effort)
-        guard.watch(
-            elapsed=elapsed,
-            moved=moved,
-            count_angle=TURN / self.encoder.counts,
-            crank_angle=angle,
-            cadence=cadence,
-            target_cadence=tracking.target_cadence,
-            effort=self.effort,
-            max_effort=self.reference.max_effort,
-            active=is_driven,
-        )
+        guard.watch_effort(self.effort, self.reference.max_effort, moved, tracking.target_cadence, elapsed)
 
         self._stimulate(self._commands(wanted, tracking, turns, advance))
         if self._motor:
@@ -201,9 +192,9 @@ class CadenceController(Block):
 
     def _watch_motor(self, motor: MotorControl, crank_torque: Expr, moved: Expr, elapsed: Expr) -> Expr:
         """Whether it gives way."""
-        motor.guard.watch_drive(self.guard.pace.value, motor.max_cadence_rpm * RPM, elapsed)
+        motor.guard.watch_drive(self.guard.pace, motor.max_cadence_rpm * RPM, elapsed)
         motor.guard.watch_progress(moved, TURN / self.encoder.counts, motor.torque, motor.inertia, elapsed)
-        return motor.guard.gives_way(self.guard.pace.value, self.reference.cadence, crank_torque, moved, elapsed)
+        return motor.guard.gives_way(self.guard.pace, self.reference.cadence, crank_torque, moved, elapsed)
 
     def _command_motor(self, motor: MotorControl, tracking: Tracking, effort: Expr, turns: Expr) -> None:
         def coverage() -> Expr:

@@ -1,6 +1,8 @@
 """The checks of the crank and the clock inside a cycling controller's step. The output stage acts on them."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import casadi as ca
 
@@ -39,7 +41,7 @@ class Guard(Block):
 
     def __init__(self, *, monitors: Mapping[str, Monitor] | None = None, **parameters: Expr) -> None:
         super().__init__(**parameters)
-        self.pace = LowPass(PACE_TIME, unit="rad/s", doc="cadence, averaged over about 0.1 s")
+        self.averaged_cadence = LowPass(PACE_TIME, unit="rad/s", doc="cadence, averaged over about 0.1 s")
         self.trend = LowPass(TREND_TIME, unit="rad/s", doc="cadence, averaged over about a second")
         frozen, back_pedal = self._handed(FrozenEncoder), self._handed(BackPedal)
         self.monitors: dict[str, Monitor] = {
@@ -50,6 +52,7 @@ class Guard(Block):
             "stall": self._handed(Stall, frozen, back_pedal),
             "exhaustion": self._handed(Exhaustion),
         }
+        self._now, self._further = Watched(), list(monitors or {})
         for name, monitor in (monitors or {}).items():
             if name in self.monitors or hasattr(self, name):
                 raise ModelError(f"The guard has a part named {name} already. Give your monitor another name.")
@@ -71,12 +74,30 @@ class Guard(Block):
         self.require("deadline", elapsed <= self.max_interval)
         return ca.fmin(ca.fmax(elapsed, 0), self.max_interval)
 
-    def watch(self, *, moved: Expr, elapsed: Expr, **signals: Expr) -> None:
-        """The arguments are those of `Watched` that the guard does not know itself. `pace` must be up to date."""
+    @property
+    def pace(self) -> Expr:
+        return self.averaged_cadence.value
+
+    def watch_speed(self, moved: Expr, cadence: Expr, count_angle: Expr, elapsed: Expr) -> None:
+        """A jump is judged by the pace before it."""
+        known = {"cadence": cadence, "pace": self.pace, "trend": self.trend.value, "stimulated": self.stimulated}
+        self._watch(["encoder_jump"], moved=moved, count_angle=count_angle, elapsed=elapsed, **known)
+        self._watch(["over_speed"], pace=self.averaged_cadence.follow(cadence, elapsed))
+
+    def watch_progress(self, moved: Expr, count_angle: Expr, elapsed: Expr, active: Expr) -> None:
+        signals = {"moved": moved, "count_angle": count_angle, "elapsed": elapsed, "active": active}
+        self._watch(["encoder_frozen", "back_pedal", "stall"], **signals)
+
+    def watch_effort(self, effort: Expr, max_effort: Expr, moved: Expr, reference: Expr, elapsed: Expr) -> None:
+        """It comes last, so the further monitors watch here too."""
         # From the angle, since the observer's cadence is biased where a reading flickers between two counts.
-        trend = self.trend.follow_rate(moved, elapsed)
-        now = Watched(
-            moved=moved, elapsed=elapsed, pace=self.pace.value, trend=trend, stimulated=self.stimulated, **signals
-        )
-        for monitor in self.monitors.values():
-            monitor.watch(now)
+        signals = {"trend": self.trend.follow_rate(moved, elapsed), "target_cadence": reference, "elapsed": elapsed}
+        self._watch(["exhaustion", *self._further], effort=effort, max_effort=max_effort, **signals)
+
+    def watch_law(self, effort: Expr) -> None:
+        self.require("computation", ca.fabs(effort) < math.inf)
+
+    def _watch(self, names: list[str], **signals: Expr) -> None:
+        self._now = replace(self._now, **signals)
+        for name in names:
+            self.monitors[name].watch(self._now)

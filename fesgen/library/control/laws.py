@@ -154,7 +154,7 @@ class Rise(Law):
         0.3,
         unit="1/s",
         min=0,
-        doc="weight of the position error in e2 = cadence error + alpha1 * position error",
+        doc="weight of the position error in e2 = speed error + alpha1 * position error",
         source=TUNED,
     )
     alpha2 = Parameter(0.3, unit="1/s", min=0, doc="weight of the combined error e2 in the integral term", source=TUNED)
@@ -221,7 +221,7 @@ class SlidingMode(Law):
         1.5,
         unit="1/s",
         min=0,
-        doc="weight of the position error in e2 = cadence error + alpha * position error",
+        doc="weight of the position error in e2 = speed error + alpha * position error",
         source=TUNED,
     )
     k1 = Parameter(0.35, unit="s/rad", min=0, doc="gain on the combined error e2", source=TUNED)

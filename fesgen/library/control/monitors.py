@@ -40,18 +40,17 @@ def every(*conditions: Expr) -> Expr:
 class Watched:
     """What a `Monitor` is told in each step, in SI units."""
 
-    elapsed: Expr  # since the step before
-    moved: Expr  # by the encoder, since the step before
-    count_angle: Expr  # of one count of the encoder
-    crank_angle: Expr  # from 0 to 2 pi
-    cadence: Expr  # the observer's
-    pace: Expr  # the cadence, averaged over about 0.1 s
-    trend: Expr  # the cadence, averaged over about a second
-    target_cadence: Expr  # after ramping
-    effort: Expr
-    max_effort: Expr
-    active: Expr  # false while the ride is paused
-    stimulated: Expr  # whether any channel was on after the step before
+    elapsed: Expr = None  # since the step before
+    moved: Expr = None  # by the encoder, since the step before
+    count_angle: Expr = None  # of one count of the encoder
+    cadence: Expr = None  # the observer's
+    pace: Expr = None  # the cadence, averaged over about 0.1 s
+    trend: Expr = None  # the cadence, averaged over about a second
+    target_cadence: Expr = None  # after ramping
+    effort: Expr = None
+    max_effort: Expr = None
+    active: Expr = None  # false while the ride is paused
+    stimulated: Expr = None  # whether any channel was on after the step before
 
 
 class Monitor(Block, Variant):
@@ -98,18 +97,16 @@ class EncoderJump(Monitor):
     age = Memory(unit="s", doc="time since the start, counted until the cadence is known")
     unchanged = Memory(unit="s", doc="time since the encoder's reading changed")
     gap = Memory(unit="s", doc="time between the last two changes of the encoder's reading")
-    pace = Memory(unit="rad/s", doc="the averaged cadence before this step, which a jump has not spoilt")
 
     def watch(self, now: Watched) -> None:
         fastest = self.max_cadence_rpm * RPM
         self.age = ca.fmin(self.age + now.elapsed, FINDING_PACE)
-        unseen_speed = ca.if_else(self.age < FINDING_PACE, fastest, 2 * ca.fabs(self.pace) + SURGE)
+        unseen_speed = ca.if_else(self.age < FINDING_PACE, fastest, 2 * ca.fabs(now.pace) + SURGE)
         unseen = unseen_speed * ca.fmax(self.unchanged, self.gap)
         furthest = 2 * (fastest * now.elapsed + now.count_angle) + self.jump_deg * DEG + unseen
         self.require("encoder_jump", ca.fabs(now.moved) <= furthest)
         self.gap = ca.if_else(now.moved == 0, self.gap, self.unchanged)
         self.unchanged = ca.if_else(now.moved == 0, ca.fmin(self.unchanged + now.elapsed, self.max_hold), 0)
-        self.pace = now.pace
 
 
 class FrozenEncoder(Monitor):

@@ -69,13 +69,17 @@ class CadenceObserver(Block):
         unit="rad/s",
         min=1,
         max=1000,
-        doc="bandwidth of the cadence observer; higher responds faster but passes more noise",
+        doc="bandwidth of the observer; higher responds faster but passes more noise",
     )
-    cadence = Memory(unit="rad/s", doc="estimated cadence")
-    lead = Memory(unit="rad", doc="estimated minus measured crank angle")
+    rate = Memory(unit="rad/s", doc="estimated rate of the angle")
+    lead = Memory(unit="rad", doc="estimated minus measured angle")
+
+    @property
+    def cadence(self) -> Expr:
+        return self.rate
 
     def update(self, moved: Expr, elapsed: Expr) -> Expr:
         pole = 1 / (1 + self.bandwidth * elapsed)
-        self.lead = pole**2 * (self.lead + self.cadence * elapsed - moved)
-        self.cadence -= self.bandwidth**2 * elapsed * self.lead
-        return self.cadence
+        self.lead = pole**2 * (self.lead + self.rate * elapsed - moved)
+        self.rate -= self.bandwidth**2 * elapsed * self.lead
+        return self.rate
