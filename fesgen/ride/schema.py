@@ -1,5 +1,6 @@
 """All keys of the ride file, and how a value is looked up."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import chain
@@ -12,9 +13,24 @@ from fesgen.library.key import Derived, Key
 from fesgen.library.settings import Values
 from fesgen.library.variant import USER_PARAMETERS, Variant
 from fesgen.ride.keys import control, devices, learning, muscles, rider, rig, simulation
-from fesgen.ride.words import keys_for_words
 
 FORMAT = 1
+# The keys that a person must set first, in the order in which `init` names them, and their everyday words.
+FIRST_KEYS = {
+    "rider.height": "height",
+    "rider.mass": "weight",
+    "rider.recline_deg": "backrest",
+    "rider.channels": "electrodes",
+    "cycle.seat_distance": "seat distance",
+    "cycle.crank_y": "seat height",
+    "cycle.crank_length": "crank length",
+    "cycle.inertia": "flywheel",
+    "cycle.load": "resistance",
+    "stimulation.frequency_hz": "pulse frequency",
+    "stimulation.max_pulse_width_us": "widest pulse",
+    "target.cadence_rpm": "cadence",
+    "simulation.duration": "length of the ride",
+}
 
 KEYS: dict[str, Key] = {
     key.name: key
@@ -81,7 +97,9 @@ def find_key(name: str, values: Values | None = None) -> Key:
     if name not in KEYS:
         inside = [key for key in KEYS if key.startswith(name + ".")]
         hint = f" It is a table; set a key in it, such as {inside[0]}." if inside else did_you_mean(name, KEYS)
-        hint = f" Did you mean {' or '.join(meant)}?" if not inside and (meant := keys_for_words(name)) else hint
+        for key, words in sorted(FIRST_KEYS.items(), key=lambda item: len(item[1])):  # the longest match wins
+            if not inside and re.search(rf"(^|\.){words.replace(' ', '[._]')}(_[a-z]{{1,3}})?$", name[:100].lower()):
+                hint = f" Did you mean {key}?"
         raise UnknownKeyError(f"Unknown key {name:.100}.{hint} `fesgen init` writes a file that lists the keys.")
     return KEYS[name]
 

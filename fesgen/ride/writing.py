@@ -15,8 +15,7 @@ from fesgen.anatomy import CHANNELS
 from fesgen.errors import RideError
 from fesgen.files import write_new
 from fesgen.library.key import Derived, Key
-from fesgen.ride.schema import FORMAT, KEYS, find_key, flatten_tables, users_keys
-from fesgen.ride.words import FIRST_KEYS
+from fesgen.ride.schema import FIRST_KEYS, FORMAT, KEYS, find_key, flatten_tables, users_keys
 
 if TYPE_CHECKING:
     from fesgen.ride.ride import Ride

@@ -12,6 +12,7 @@ import fesgen
 from fesgen.anatomy import CHANNELS
 from fesgen.library import Modulation
 from fesgen.library.allocation import dynamic
+from fesgen.library.control.patterns import demand_of
 from fesgen.runtime.system import RideSystem
 
 LIGHT = {"cycle.inertia": 1}
@@ -21,7 +22,7 @@ DIRECTION = "force_direction_efficiency"
 def solved(values):
     ride = standard(DYNAMIC | values)
     motion = (system := RideSystem(ride)).beliefs(system.lookup).believed_motion()
-    return motion, dynamic.best_turn(motion, dynamic.demand_of(ride))
+    return motion, dynamic.best_turn(motion, demand_of(ride))
 
 
 def test_another_integrator_settles_into_the_same_turn():

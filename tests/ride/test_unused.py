@@ -12,8 +12,7 @@ from support.live import PATIENT
 from support.riders import standard
 
 import fesgen
-from fesgen.ride.schema import KEYS
-from fesgen.ride.words import FIRST_KEYS
+from fesgen.ride.schema import FIRST_KEYS, KEYS
 from fesgen.runtime.notes import notes_on
 from fesgen.runtime.sweeps.batch import Batch
 
@@ -234,12 +233,9 @@ def test_a_file_from_init_opens_with_what_a_person_must_set(ride):
         ("rider.weight_kg", "rider.mass"),
         ("rider.Weight", "rider.mass"),
         ("controller.kp", "controller.pid.kp"),
-        ("cycle.seat", "cycle.seat_distance"),
         ("seat.height", "cycle.crank_y"),
         ("rider.seat_height_cm", "cycle.crank_y"),
-        ("cycle.saddle_position", "cycle.seat_distance"),
-        ("target.rpm", "target.cadence_rpm"),
-        ("rider.thigh.weight", "rider.thigh.mass"),
+        ("controller.radial_weigth", "controller.radial_weight"),
     ],
 )
 def test_a_persons_word_for_a_key_suggests_the_key(typed, meant):

@@ -80,7 +80,7 @@ def test_the_papers_muscles_act_at_once():
 
 
 @pytest.mark.parametrize(
-    ("ride", "phrase"), [(standard({"rider.muscle.kind": "ding"}), "Ding's muscle"), ("knee", "motion model")]
+    ("ride", "phrase"), [(standard({"rider.muscle.kind": "ding"}), "DingMuscle"), ("knee", "motion model")]
 )
 def test_what_has_no_such_model_is_refused(ride, phrase):
     with pytest.raises(fesgen.FesgenError, match=phrase):

@@ -84,13 +84,16 @@ class RiderOnCycle(Component):
 
     def _energy_flows(self) -> Statements:
         account, legs = self.energy_account, self.legs.values()
-        yield Eq(account.muscles, sum(leg.muscle_power() for leg in legs))
+        yield Eq(account.muscles, sum(map(self.muscle_power, self.legs)))
         yield Eq(account.voluntary, power_from(*self._parts(VoluntaryEffort)))
         yield Eq(account.motor, power_from(*self._parts(AssistMotor, Motor)))
         yield Eq(account.disturbances, power_from(*self._parts(Disturbance)))
         yield Eq(account.load, lost_in(self.cycle))
         yield Eq(account.joints, sum(map(lost_in, legs)))
         yield Eq(account.stored, sum(map(stored_in, (self.cycle, *legs))))
+
+    def muscle_power(self, side: str) -> Expr:
+        return self.legs[side].muscle_power()
 
     def _parts(self, *kinds: type) -> list[Any]:
         return [part for _, part in walk(self) if isinstance(part, kinds)]

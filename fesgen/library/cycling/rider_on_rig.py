@@ -111,7 +111,7 @@ class RiderOnRig(RiderOnCycle):
 
     def _further_scores(self) -> Statements:
         for side in SIDES:
-            stimulated = self.legs[side].muscle_power() if side in self.legs else 0
+            stimulated = self.muscle_power(side) if side in self.legs else 0
             yield Eq(
                 getattr(self.scorecard_balance, side), stimulated + self._voluntary_torque(side) * self.cycle.cadence
             )

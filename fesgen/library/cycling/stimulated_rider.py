@@ -1,11 +1,11 @@
 """A rider on a rig whose muscles answer pulses, and who may have spasms, tire and fail."""
 
+from collections.abc import Iterable
 from functools import reduce
 
 import casadi as ca
 
 from fesgen.anatomy import side_of
-from fesgen.errors import ModelError
 from fesgen.library.control.modulations import Modulation
 from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duration
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
@@ -14,14 +14,15 @@ from fesgen.library.mechanics.rotational import Disturbance
 from fesgen.library.rider.activation import Stimulated
 from fesgen.library.rider.spasms import Spasms
 from fesgen.library.settings import Settings, from_keys
-from fesgen.modeling import Eq, Expr, Flange, Input, Output, Statements, Variable, connect
+from fesgen.modeling import Component, Eq, Expr, Flange, Input, Output, Statements, Variable, connect, der
 from fesgen.units import RPM
 
 
 class StimulatedRider(RiderOnRig):
     """A `RiderOnRig` with the ride's muscle models, its spasms and a `Marshal`. A subclass adds the crank's sensor.
 
-    It takes each channel's pulses from the controller. `muscles` holds a `Stimulated` for each channel.
+    It takes each channel's pulses from the controller. `muscles` holds a part for each channel: a `Stimulated`, or any
+    component with `pulse_width_us`, `drive` and `fitness`.
     """
 
     reference_cadence_rpm = Input(unit="rpm", doc="the cadence that the controller follows")
@@ -58,20 +59,18 @@ class StimulatedRider(RiderOnRig):
     def equations(self) -> Statements:
         yield from super().equations()
         for name, muscle in self.muscles.items():
-            if not isinstance(muscle, Stimulated):
-                raise ModelError(f"The muscle of {name} must be a subclass of fesgen.library.Stimulated.")
             width = getattr(self, f"{name}_pulse_width_us")
             if nerve := self.nerves[f"{name}_nerve"]:
                 yield connect(width, nerve.pulse_width_us)
                 yield Eq(nerve.current_ma, self._currents[name])
                 width = nerve.equivalent_width_us
             yield connect(width, muscle.pulse_width_us)
-            command, recruited = getattr(self, f"{name}_command"), muscle.recruited_by(muscle.pulse_width_us)
+            command, recruited = getattr(self, f"{name}_command"), _recruited(muscle, muscle.pulse_width_us)
             yield Eq(self.stimulation[name], ca.if_else(command < 0, recruited, command))
             yield connect(getattr(self, f"{name}_fitness"), muscle.fitness)
             yield connect(muscle.drive, self.drives[name])
-            for joint in ("hip", "knee"):  # through the tendons, whose work and pedal force count as the muscles'
-                if isinstance(flange := getattr(muscle, joint, None), Flange):
+            for joint in ("hip", "knee"):  # through the tendons, so that its pedal force counts as the muscles'
+                if isinstance(muscle, Stimulated) and isinstance(flange := getattr(muscle, joint, None), Flange):
                     yield connect(flange, getattr(self.legs[side_of(name)], f"{joint}_tendons").a)
         for side, leg in self.legs.items():
             yield connect(leg.knee.axis, self.jerks[f"{side}_spasm"].shaft)
@@ -87,12 +86,27 @@ class StimulatedRider(RiderOnRig):
         yield connect(self.scorecard.fitness, marshal.fitness)
         yield connect(self.cycle.cadence, marshal.cadence)
         yield connect(self.scorecard.effort, marshal.effort)
-        yield Eq(marshal.recruited, reduce(ca.fmax, (muscle.recruited_by(muscle.pulse_width_us) for muscle in muscles)))
-        at_ceilings = (muscle.recruited_by(self._strongest[name]) for name, muscle in self.muscles.items())
+        yield Eq(marshal.recruited, reduce(ca.fmax, (_recruited(muscle, muscle.pulse_width_us) for muscle in muscles)))
+        at_ceilings = (_recruited(muscle, self._strongest[name]) for name, muscle in self.muscles.items())
         yield Eq(marshal.recruitable, reduce(ca.fmax, at_ceilings))
-        lateness = sum(muscle.present_latency() + muscle.rise_time() for muscle in muscles) / len(muscles)
-        yield Eq(marshal.lateness, lateness - self._lead)
+        known = [muscle.present_latency() + muscle.rise_time() for muscle in muscles if hasattr(muscle, "rise_time")]
+        yield Eq(marshal.lateness, sum(known) / len(known) - self._lead if known else 0)
         yield Eq(marshal.reference, self.expected_cadence(self.reference_cadence_rpm * RPM))
+
+    def muscle_power(self, side: str) -> Expr:
+        """A muscle with flanges of its own may be wired past the tendons, so then each muscle's power is summed."""
+        if not (own := _flanges(muscle for name, muscle in self.muscles.items() if side_of(name) == side)):
+            return super().muscle_power(side)
+        return sum(-flange.tau * der(flange.phi) for flange in own + _flanges(self.legs[side].muscles.values()))
 
     def full_effort(self) -> Expr:
         return ca.fmax(self._max_effort, 1e-9)
+
+
+def _recruited(muscle: Component, width_us: Expr) -> Expr:
+    """It only serves to explain a failure, so a muscle that does not say is taken to answer any pulse."""
+    return muscle.recruited_by(width_us) if hasattr(muscle, "recruited_by") else width_us > 0
+
+
+def _flanges(parts: Iterable[Component]) -> list[Flange]:
+    return [port for part in parts for port in vars(part).values() if isinstance(port, Flange)]
