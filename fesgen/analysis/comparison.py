@@ -10,7 +10,6 @@ from fesgen.engine.session import Progress
 from fesgen.errors import RideError
 from fesgen.library import Allocation, Law, Mode, Rise
 from fesgen.library.control.modes import law_of
-from fesgen.library.variant import Variant
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS
@@ -90,7 +89,7 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Com
         used.append("controller.learning.*")
     if laws == [OWN]:
         notes.append(
-            f"The Controller of {Path(ride['model']).name} does not read controller.kind, so no other law is compared. "
+            f"The Controller of {Path(ride['model']).name} does not use controller.kind, so no other law is compared. "
             "Write its feedback as a UserLaw to compare it with the others."
         )
     used = matching_keys([*used, "controller.inertia"])
@@ -118,7 +117,7 @@ def _laws(ride: Ride) -> list[str]:
     """Those that hold a cadence. The other modes have one law each, and so has a ride whose effort is set by hand."""
     if Mode.chosen(ride).own_law or law_of(ride).steered_by != Law.steered_by:
         return [ride["controller.kind"]]
-    if not RideSystem(_with_law(ride, Rise.choice)).keys_asked() >= set(Rise.key_names.values()):
+    if RideSystem(_with_law(ride, Rise.choice)).of_the_controller().isdisjoint(Rise.key_names.values()):
         return [OWN]
     return [law for law in dict.fromkeys([*Law.choices(), ride["controller.kind"]]) if Law.named(law).holds_cadence]
 
@@ -132,20 +131,13 @@ def _realistic(ride: Ride) -> Ride:
 
 
 def _with_law(ride: Ride, law: str) -> Ride:
-    if law in (OWN, ride["controller.kind"]):
-        return ride
-    return ride.with_values({"controller.kind": law} | _unset(ride, Law.chosen(ride)))
-
-
-def _unset(ride: Ride, variant: type[Variant]) -> dict[str, None]:
-    """The keys of a user's file, which a ride without it would refuse."""
-    return {key: None for key in variant.acting_keys() if key in given_values(ride) and key not in KEYS}
+    return ride if law == OWN else ride.with_values({"controller.kind": law})
 
 
 def _row(ride: Ride, allocation: str, law: str, learning: bool) -> dict[str, Any]:
     changes: dict[str, Any] = {"controller.learning.enabled": learning}
-    if allocation not in (OWN, ride[ALLOCATION]):
-        changes |= {ALLOCATION: allocation} | _unset(ride, Allocation.chosen(ride))
+    if allocation != OWN:
+        changes[ALLOCATION] = allocation
     try:
         result = simulate(_with_law(ride, law).with_values(changes))
         summary, failure = result.summary, result.failure and str(result.failure)

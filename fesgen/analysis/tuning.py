@@ -194,8 +194,8 @@ def _ranges(batch: Batch) -> dict[str, Range]:
             max(min(low, given) if given > floor else low, limits.min), min(high, limits.max), given, floor
         )
     # The plant reads the lead too, to explain a failure, and a user's controller may not.
-    reaches = dict(zip(system.declarations, system.equations.bind.which_depends("i0", ["o0"], 1, False), strict=True))
-    shapes = [key for key in SHAPES if key in read and reaches.get(key, True)]
+    unheeded = system.declarations.keys() - system.of_the_controller()
+    shapes = [key for key in SHAPES if key in read - unheeded]
     return ranges | {key: Range(0, max(SHAPES[key], ride[key]), ride[key]) for key in shapes}
 
 

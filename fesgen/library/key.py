@@ -82,7 +82,9 @@ class Key:
     def check(self, value: Any) -> Any:
         """The value in its stored form: lists become tuples, so that rides can be hashed."""
         value = _plain(value)
-        if self.or_file and self.choices and isinstance(value, str) and value.endswith(".py") and "\0" not in value:
+        if self.or_file and "\0" in "".join(map(str, value if isinstance(value, tuple) else [value])):
+            raise RideError(f"{self.name} is {value!r:.80}. It must be {self.expected()}.")
+        if self.or_file and self.choices and isinstance(value, str) and value.endswith(".py"):
             return value
         if (self.type is int or value in self.choices) and isinstance(value, float) and value.is_integer():
             value = int(value)

@@ -11,7 +11,7 @@ from fesgen.model_files import exported, load_model
 from fesgen.modeling import Component
 from fesgen.ride import rules
 from fesgen.ride.keys.simulation import SHORT_STEP
-from fesgen.ride.schema import FORMAT, KEYS, USER_PARAMETERS, Lookup, find_key, flatten_tables
+from fesgen.ride.schema import FORMAT, KEYS, USER_PARAMETERS, Lookup, find_key, flatten_tables, users_keys
 
 
 class Ride(Shown, Mapping[str, Any]):
@@ -74,7 +74,10 @@ class Ride(Shown, Mapping[str, Any]):
         return self["name"] or self._title
 
     def with_values(self, values: Mapping[str, Any]) -> "Ride":
-        """Give a copy with these keys changed. None puts a key back to its default."""
+        """Give a copy with these keys changed. None puts a key back to its default.
+
+        The keys of a variant's file go with it, if another is chosen in its place.
+        """
         changes = flatten_tables(values)
         for key in changes:
             find_key(key)
@@ -82,7 +85,10 @@ class Ride(Shown, Mapping[str, Any]):
             {key: value for key, value in changes.items() if value is not None}, Path()
         )
         kept = {key: value for key, value in merged.items() if changes.get(key, 0) is not None}
-        return Ride(kept, text=self._text, folder=self._folder, title=self._title)
+        changed = Ride(kept, text=self._text, folder=self._folder, title=self._title)
+        own = {key for key in kept if key.startswith(USER_PARAMETERS) and key not in changes}
+        orphans = own and own & (users_keys(self).keys() - users_keys(changed).keys())
+        return changed.with_values(dict.fromkeys(orphans)) if orphans else changed
 
     def save(self, path: str | Path) -> None:
         """Write a new ride file, keeping the comments of the one this came from. It never overwrites."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import compress
 from typing import Any
 
 from fesgen.anatomy import CHANNELS
@@ -81,6 +82,10 @@ class RideSystem(System):
         except FesgenError:  # what the controller's design would have gone on to read is unknown
             unknown = {key for key in KEYS if key.startswith("controller.")}
         return self.lookup.asked | self.settings.keys_asked | unknown | ALWAYS_ASKED
+
+    def of_the_controller(self) -> set[str]:
+        """The parameters from which the controller's own follow."""
+        return set(compress(self.declarations, self.equations.bind.which_depends("i0", ["o0"], 1, False)))
 
     def keys_read(self) -> set[str]:
         """The keys that a run of this ride depends on."""

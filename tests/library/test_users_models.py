@@ -119,7 +119,7 @@ class Plant(standard.Plant):
 def test_compare_varies_only_what_a_users_controller_reads(tmp_path):
     found = fesgen.compare(with_model(tmp_path, OWN_CONTROLLER.format(gain=0.05)))
     assert [(row["allocation"], row["controller"], row["failure"]) for row in found["rows"]] == [("own", "own", None)]
-    assert any("does not read controller.kind" in note for note in found["notes"])
+    assert any("does not use controller.kind" in note for note in found["notes"])
 
 
 def test_tune_searches_a_users_gains_and_leaves_its_ceiling(tmp_path):

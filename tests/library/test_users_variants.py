@@ -146,6 +146,7 @@ def test_their_notes_and_the_keys_that_they_leave_unused_are_reported(ride):
         ({"parameters.smooth.tau": 0.003, "simulation.step": 0.005}, "simulation.step is too long"),
         ({"safety.monitors": ["dose"]}, "has no choice 'dose'"),
         ({"safety.monitors": ["missing.py"]}, "Cannot read"),
+        ({"safety.monitors": ["a\0.py"]}, "must be a list of .py files"),
     ],
 )
 def test_a_wrong_key_is_refused(ride, values, complaint):
@@ -161,7 +162,10 @@ def test_build_gives_the_law_and_the_monitor_their_fields_and_the_fault_a_bit(ri
 
 @pytest.mark.thorough
 def test_compare_and_tune_know_them(ride, tmp_path):
-    rows = run("compare", ride, "--set", "parameters.controller.law.kp=0.8", "--json").succeeded().json["rows"]
+    rows = run(
+        "compare", ride, *sets({"parameters.controller.law.kp": 0.8, "parameters.smooth.tau": 0.05}), "--json"
+    ).json["rows"]
+    assert [row["failure"] for row in rows] == [None] * 20
     errors = {row["controller"]: row["cadence_error_rms_rpm"] for row in rows if row["allocation"] == "optimal"}
     assert list(errors) == ["rise", "pid", "sliding_mode", "law.py", "law.py + learning"]
     assert len(set(list(errors.values())[:4])) == 4
