@@ -1,4 +1,4 @@
-"""The frames of ScienceMode 2 and 4. They differ in their headers alone."""
+"""The frames of ScienceMode 2 and 4. They differ in their headers, and in how many bits number a packet."""
 
 import binascii
 from abc import ABC, abstractmethod
@@ -33,7 +33,7 @@ def _unescaped(data: bytes) -> bytes | None:
 
 class Framing(ABC):
     header_size: int  # before escaping
-    numbers: int
+    command_bits: int  # of a body's first 16; the packet's number has the rest
 
     @abstractmethod
     def header(self, escaped_body: bytes) -> bytes: ...
@@ -41,19 +41,21 @@ class Framing(ABC):
     @abstractmethod
     def body_size(self, header: bytes) -> int: ...
 
-    @abstractmethod
-    def body(self, packet: Packet) -> bytes: ...
+    @property
+    def numbers(self) -> int:
+        return 2 ** (16 - self.command_bits)
 
-    @abstractmethod
-    def packet(self, body: bytes) -> Packet: ...
+    def packet(self, body: bytes) -> Packet:
+        number, command = divmod(int.from_bytes(body[:2]), 2**self.command_bits)
+        return Packet(number, command, body[2:])
 
     def encode(self, packet: Packet) -> bytes:
-        body = _escaped(self.body(packet))
+        body = _escaped((packet.number << self.command_bits | packet.command).to_bytes(2) + packet.data)
         return bytes([START]) + _escaped(self.header(body), always=True) + body + bytes([END])
 
 
 class ScienceMode4(Framing):
-    header_size, numbers = 4, 64
+    header_size, command_bits = 4, 10
 
     def header(self, escaped_body: bytes) -> bytes:
         return (len(escaped_body) + 10).to_bytes(2) + binascii.crc_hqx(escaped_body, 0).to_bytes(2)
@@ -62,15 +64,9 @@ class ScienceMode4(Framing):
         size = int.from_bytes(header[:2])
         return size - 10 if size <= 1200 else 0
 
-    def body(self, packet: Packet) -> bytes:
-        return (packet.number << 10 | packet.command).to_bytes(2) + packet.data
-
-    def packet(self, body: bytes) -> Packet:
-        return Packet(*divmod(int.from_bytes(body[:2]), 1024), body[2:])
-
 
 class ScienceMode2(Framing):
-    header_size, numbers = 2, 256
+    header_size, command_bits = 2, 8
 
     def header(self, escaped_body: bytes) -> bytes:
         crc = 0
@@ -82,12 +78,6 @@ class ScienceMode2(Framing):
 
     def body_size(self, header: bytes) -> int:
         return header[1]
-
-    def body(self, packet: Packet) -> bytes:
-        return bytes([packet.number, packet.command]) + packet.data
-
-    def packet(self, body: bytes) -> Packet:
-        return Packet(body[0], body[1], body[2:])
 
 
 class Decoder:

@@ -15,7 +15,7 @@ from fesgen.devices.interfaces import DeviceError, Electrodes, now
 
 INIT, UPDATE, GET_STATE, GENERAL_ERROR, UNKNOWN_COMMAND = 30, 32, 36, 66, 67
 STOP_ON_ANY_ERROR, ALL_CHANNELS = b"\x01", b"\x04"
-MOST_MA, WIDEST_US, GAP_US = 130, 4095, 100
+GAP_US = 100
 OVERHEAD_US = 60  # for each pulse, as the maker's C library counts
 CHANNEL_STATES = {1: "an electrode error", 2: "a missed pulse", 3: "too low a current"}
 
@@ -53,8 +53,9 @@ def update_data(electrodes: Sequence[Electrodes], widths_us: Sequence[int]) -> b
 
 class P24(ScienceModeStimulator):
     title, framing, watchdog = "P24", ScienceMode4(), 2.0
-    current_step_ma = 0.5
+    current_step_ma, most_ma, widest_us = 0.5, 130, 4095
     periods_ms = (1, 16_383)
+    stopped_results = (b"\x00", b"\x07")  # done, or it was never initialised
     link: ClassVar[dict[str, Any]] = {"baudrate": 3_000_000, "stopbits": 2, "rtscts": True}
     results: ClassVar[dict[int, str]] = {
         1: "a transfer error",
@@ -67,16 +68,6 @@ class P24(ScienceModeStimulator):
 
     def pulse_notes(self, electrodes: Sequence[Electrodes]) -> list[str]:
         _library()
-        for item in electrodes:
-            if not 0 < item.current_ma <= MOST_MA or item.current_ma % self.current_step_ma:
-                raise DeviceError(
-                    f"stimulation.{item.channel}.current_ma is {item.current_ma:g}. The P24 gives 0.5 to {MOST_MA} mA, "
-                    "in steps of 0.5."
-                )
-            if item.max_pulse_width_us > WIDEST_US:
-                raise DeviceError(
-                    f"stimulation.{item.channel}.max_pulse_width_us is above the P24's {WIDEST_US} µs. Lower it."
-                )
         if sum((2 * item.max_pulse_width_us + GAP_US + OVERHEAD_US) / period_ms(item) for item in electrodes) > 1000:
             raise DeviceError("The widest pulses do not fit into one period. Lower the frequency or the ceilings.")
         rounded = {item.frequency_hz: 1000 / period_ms(item) for item in electrodes}
@@ -92,13 +83,11 @@ class P24(ScienceModeStimulator):
         They are at least a period apart, since it is not known whether an update restarts the period.
         """
         if self._checked and now() >= self._next_update:
-            self._write(UPDATE, update_data(electrodes, widths_us), expires)
-            self._expect_reply(UPDATE)
+            self._request(UPDATE, update_data(electrodes, widths_us), expires)
             period = min(map(period_ms, self._electrodes)) / 1000
             self._checked, self._next_update = False, self._last_write + period
         else:
-            self._write(GET_STATE, ALL_CHANNELS, expires)
-            self._expect_reply(GET_STATE)
+            self._request(GET_STATE, ALL_CHANNELS, expires)
 
     def _notice(self, packet: Packet) -> None:
         if packet.command in (GENERAL_ERROR, UNKNOWN_COMMAND):
@@ -112,6 +101,3 @@ class P24(ScienceModeStimulator):
             self._checked = True
         elif packet.command == GET_STATE + 1 and packet.data[:1] == b"\0":
             raise DeviceError("The P24 sent a report without its channels' states.")
-
-    def _stopped(self, reply: bytes) -> bool:
-        return reply[:1] in (b"\x00", b"\x07")  # or it was never initialised

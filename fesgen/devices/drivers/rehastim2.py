@@ -11,7 +11,7 @@ from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Torq
 HELLO, HELLO_ACK, WATCHDOG, INIT_LIST, START_LIST, STIMULATION_ERROR = 1, 2, 4, 30, 32, 38
 ACTUAL_VALUES, KEYBOARD, START_TRAINING, STOP_TRAINING, MOTOMED_ERROR = 60, 76, 80, 86, 90
 LEGS, LOCK, UNLOCK = b"\x00", b"\x01", b"\x00"
-MOST_MA, NARROWEST_US, WIDEST_US = 126, 20, 500
+NARROWEST_US = 20
 DOUBLET_GAP = 13  # 8 ms, the least; only single pulses are sent
 ERRORS = {-1: "the emergency switch", -2: "an electrode error", -3: "an error of its stimulation module"}
 MOTOMED_ERRORS = {-4: "the link to the MOTOmed is broken", -6: "the MOTOmed is not a trainer that it can drive"}
@@ -40,10 +40,11 @@ def pulse_data(electrodes: Sequence[Electrodes], widths_us: Sequence[int]) -> by
 
 class RehaStim2(ScienceModeStimulator):
     title, framing, watchdog = "RehaStim2", ScienceMode2(), 1.2
-    current_step_ma = 2.0
+    current_step_ma, most_ma, widest_us = 2.0, 126, 500
     periods_ms = (10, 1025)
     # pysciencemode sends these XORed and unescaped. The device may do so too, and its echo would then not match.
     unused_numbers = (10, 15, 85, 129, 240)
+    stopped_results = (b"\x00", b"\xfd")  # done, or no list was running
     link: ClassVar[dict[str, Any]] = {"baudrate": 460_800, "parity": "E"}
     results: ClassVar[dict[int, str]] = {
         -1: "a transfer error",
@@ -58,41 +59,26 @@ class RehaStim2(ScienceModeStimulator):
     _training = _locked = False
 
     def pulse_notes(self, electrodes: Sequence[Electrodes]) -> list[str]:
-        for item in electrodes:
-            prefix = f"stimulation.{item.channel}"
-            if not 0 < item.current_ma <= MOST_MA or item.current_ma % self.current_step_ma:
-                raise DeviceError(
-                    f"{prefix}.current_ma is {item.current_ma:g}. The RehaStim2 gives 2 to {MOST_MA} mA, in steps of 2."
-                )
-            if item.max_pulse_width_us > WIDEST_US:
-                raise DeviceError(f"{prefix}.max_pulse_width_us is above the RehaStim2's {WIDEST_US} µs. Lower it.")
         if len({item.frequency_hz for item in electrodes}) > 1:
             raise DeviceError("The RehaStim2 has one frequency for all channels. Set stimulation.frequency_hz alone.")
+        asked, period = electrodes[0].frequency_hz, period_ms(electrodes[0])
         # Its manual gives 40 Hz for eight channels. Fewer are taken to need less time in proportion (assumption).
-        asked, period, shortest = (
-            electrodes[0].frequency_hz,
-            period_ms(electrodes[0]),
-            max(10, 25 * len(electrodes) / 8),
-        )
+        shortest = max(10, 25 * len(electrodes) / 8)
         if period < shortest:
             raise DeviceError(
                 f"With these channels the RehaStim2 gives up to {1000 / shortest:.3g} Hz. Lower the frequency."
             )
-        return [f"The RehaStim2 gives {1000 / period:.4g} Hz for {asked:g} Hz."] * (1000 / period != asked)
+        return [f"The RehaStim2 gives {1000 / period:.4g} Hz for {asked:g} Hz."] if 1000 / period != asked else []
 
     def _greet(self, packet: Packet) -> None:
         if packet.command == HELLO and not self._started:
             self.port.write(self.framing.encode(Packet(packet.number, HELLO_ACK, b"\0")))
 
-    def _stopped(self, reply: bytes) -> bool:
-        return reply[:1] in (b"\x00", b"\xfd")  # or no list was running
-
     def _initialise(self) -> None:
         self._ask(INIT_LIST, list_data(self._electrodes))
 
     def _update(self, electrodes: Sequence[Electrodes], widths_us: Sequence[int], expires: float) -> None:
-        self._write(START_LIST, pulse_data(electrodes, widths_us), expires)
-        self._expect_reply(START_LIST)
+        self._request(START_LIST, pulse_data(electrodes, widths_us), expires)
 
     def _notice(self, packet: Packet) -> None:
         code = int.from_bytes(packet.data[:1], signed=True)

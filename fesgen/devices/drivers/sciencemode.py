@@ -30,6 +30,9 @@ class ScienceModeStimulator(Stimulator):
     results: ClassVar[dict[int, str]]
     watchdog: ClassVar[float]  # s
     periods_ms: ClassVar[tuple[float, float]]
+    most_ma: ClassVar[int]
+    widest_us: ClassVar[int]
+    stopped_results: ClassVar[tuple[bytes, ...]]  # the answers to a stop after which no pulse flows
     unused_numbers: ClassVar[tuple[int, ...]] = ()
 
     def __init__(self, port: str, timeout: float = 0.15) -> None:
@@ -44,7 +47,7 @@ class ScienceModeStimulator(Stimulator):
 
     @abstractmethod
     def pulse_notes(self, electrodes: Sequence[Electrodes]) -> list[str]:
-        """Raises if the device cannot give these pulses."""
+        """Raises if the device cannot give these pulses together."""
 
     @abstractmethod
     def _initialise(self) -> None: ...
@@ -82,10 +85,20 @@ class ScienceModeStimulator(Stimulator):
         if not outputs or len(set(outputs) & set(range(1, 9))) < len(outputs):
             raise DeviceError(f"The {self.title} has outputs 1 to 8, and each channel needs its own. Got {outputs}.")
         for item in electrodes:
+            table, step = f"stimulation.{item.channel}", self.current_step_ma
             if not 1000 / longest <= item.frequency_hz <= 1000 / shortest:
                 raise DeviceError(
-                    f"stimulation.{item.channel}.frequency_hz is {item.frequency_hz:g}. The {self.title} gives "
+                    f"{table}.frequency_hz is {item.frequency_hz:g}. The {self.title} gives "
                     f"{1000 / longest:.2g} to {1000 / shortest:g} Hz."
+                )
+            if not 0 < item.current_ma <= self.most_ma or item.current_ma % step:
+                raise DeviceError(
+                    f"{table}.current_ma is {item.current_ma:g}. The {self.title} gives {step:g} to {self.most_ma} mA, "
+                    f"in steps of {step:g}."
+                )
+            if item.max_pulse_width_us > self.widest_us:
+                raise DeviceError(
+                    f"{table}.max_pulse_width_us is above the {self.title}'s {self.widest_us} µs. Lower it."
                 )
         notes = self.pulse_notes(electrodes)
         self.connect()
@@ -112,11 +125,9 @@ class ScienceModeStimulator(Stimulator):
             if not self._started:
                 raise DeviceError(f"The {self.title} is not started.")
             for item in self._electrodes:
-                if not 0 <= widths_us[item.channel] <= item.max_pulse_width_us:
-                    raise DeviceError(
-                        f"A pulse of {widths_us[item.channel]} µs is outside the limit of {item.channel}."
-                    )
-                current = currents_ma[item.channel]
+                width, current = widths_us[item.channel], currents_ma[item.channel]
+                if not 0 <= width <= item.max_pulse_width_us:
+                    raise DeviceError(f"A pulse of {width} µs is outside the limit of {item.channel}.")
                 if not 0 <= current <= item.current_ma or current % self.current_step_ma:
                     raise DeviceError(
                         f"A current of {current:g} mA is outside the limit or the steps of {item.channel}."
@@ -173,7 +184,7 @@ class ScienceModeStimulator(Stimulator):
             time.sleep(0.001)
             for packet in self._decoder.feed(self.port.read()):
                 self._greet(packet)
-                if packet.command == stop + 1 and packet.number in numbers and self._stopped(packet.data):
+                if packet.command == stop + 1 and packet.number in numbers and packet.data[:1] in self.stopped_results:
                     return True
                 if packet[:2] == pending:
                     again = 0.0  # a device that was too busy for the stop is now free
@@ -182,9 +193,6 @@ class ScienceModeStimulator(Stimulator):
 
     def _greet(self, packet: Packet) -> None:
         """Sees the packets that come while no ride runs."""
-
-    @abstractmethod
-    def _stopped(self, reply: bytes) -> bool: ...
 
     def _next_number(self) -> int:
         self._number = (self._number + 1) % self.framing.numbers
@@ -201,13 +209,14 @@ class ScienceModeStimulator(Stimulator):
         port.write(frame)
         return packet.number
 
-    def _expect_reply(self, command: int) -> None:
-        self._awaited = (self._number, command + 1, now() + self._timeout)
+    def _request(self, command: int, data: bytes, expires: float | None = None) -> None:
+        """Send a command, whose reply `receive` then looks for."""
+        number = self._write(command, data, expires)
+        self._awaited = (number, command + 1, now() + self._timeout)
 
-    def _ask(self, command: int, data: bytes = b"") -> None:
+    def _ask(self, command: int, data: bytes) -> None:
         """Send a command and wait for its reply. Not for use during the ride."""
-        self._write(command, data)
-        self._expect_reply(command)
+        self._request(command, data)
         while self._awaited:
             time.sleep(0.001)
             self.receive()
@@ -215,16 +224,13 @@ class ScienceModeStimulator(Stimulator):
     def receive(self) -> None:
         """Take in what the device has sent, and raise if that is an error or is overdue."""
         with self._ending_on_error():
-            self._take_packets()
-
-    def _take_packets(self) -> None:
-        moment = now()
-        for packet in self._decoder.feed(self.port.read()):
-            self._notice(packet)
-            if self._awaited and packet[:2] == self._awaited[:2]:
-                self._awaited = None
-                if (result := int.from_bytes(packet.data[:1] or b"\x7f", signed=True)) != 0:
-                    meaning = self.results.get(result, f"error {result}")
-                    raise DeviceError(f"The {self.title} answered command {packet.command - 1} with: {meaning}.")
-        if self._awaited and moment > self._awaited[2]:
-            raise DeviceError(f"There was no answer from {self.port.title} within {self._timeout:g} s.")
+            moment = now()
+            for packet in self._decoder.feed(self.port.read()):
+                self._notice(packet)
+                if self._awaited and packet[:2] == self._awaited[:2]:
+                    self._awaited = None
+                    if (result := int.from_bytes(packet.data[:1] or b"\x7f", signed=True)) != 0:
+                        meaning = self.results.get(result, f"error {result}")
+                        raise DeviceError(f"The {self.title} answered command {packet.command - 1} with: {meaning}.")
+            if self._awaited and moment > self._awaited[2]:
+                raise DeviceError(f"There was no answer from {self.port.title} within {self._timeout:g} s.")

@@ -3,7 +3,6 @@
 import math
 import threading
 from collections.abc import Mapping, Sequence
-from types import TracebackType
 
 from fesgen.devices.emulators.device import EmulatedStimulator, Terminal
 from fesgen.devices.emulators.rig import EmulatedMotor, EmulatedTorqueSensor
@@ -42,7 +41,7 @@ class Bench:
         self._thread.start()
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *_: object) -> None:
         self._done.set()
         self._thread.join()
         self.encoder.unplug()

@@ -23,8 +23,7 @@ class Journal:
     """A thread writes whole rows straight to the file, so a slow disk holds nothing up, and a kill cuts no row."""
 
     def __init__(self, path: Path, columns: Sequence[str], ride: Ride, tally: Tally) -> None:
-        self._path, self._columns = path, columns
-        self._tally = tally
+        self._path, self._columns, self.tally = path, columns, tally
         self._keep_every = math.ceil(ride["simulation.duration"] / ride["controller.period"] / DEFAULT_SAMPLES)
         self._kept, self._rows = array("d"), 0
         self._lines: queue.SimpleQueue[tuple[str, Mapping[str, float]] | None] = queue.SimpleQueue()
@@ -52,7 +51,7 @@ class Journal:
                 while (entry := self._lines.get()) is not None:
                     line, row = entry
                     self._write_row(line.encode())
-                    self._tally.add(row)
+                    self.tally.add(row)
                 os.fsync(self._file.fileno())
         except OSError as error:
             self.error = f"Cannot write {self._path}: {error.strerror}."
@@ -68,13 +67,9 @@ class Journal:
             raise
 
     def close(self) -> None:
-        """Afterwards, `error` says whether rows were lost."""
+        """Afterwards, `error` says whether rows were lost, and `tally` has seen those that were not."""
         self._lines.put(None)
         self._writer.join()
 
     def samples(self) -> dict[str, np.ndarray]:
         return dict(zip(self._columns, np.reshape(self._kept, (-1, len(self._columns))).T, strict=True))
-
-    def summary(self) -> dict[str, float | None]:
-        """Of what can be measured. Ask after `close`."""
-        return self._tally.summary()

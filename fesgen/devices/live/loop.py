@@ -87,7 +87,8 @@ class Loop:
                 return Failure(polled - self._began, self._firmware.block.fault_text("deadline"), "deadline")
             if self._remote.stopped:
                 break
-            self._listen(polled)
+            for gauge in self._gauges.values():
+                gauge.listen(polled, self._patience)
             if count is None:
                 if polled - last_reading > self._patience:
                     raise DeviceError(
@@ -101,10 +102,6 @@ class Loop:
                 if fault := self._step(polled, count, stimulator):
                     return Failure(polled - self._began, self._firmware.block.fault_text(fault), fault)
         return None
-
-    def _listen(self, moment: float) -> None:
-        for gauge in self._gauges.values():
-            gauge.listen(moment, self._patience)
 
     def _step(self, moment: float, count: float, stimulator: Stimulator) -> str | None:
         """Returns the name of the controller's fault, if it has one."""

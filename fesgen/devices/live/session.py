@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from fesgen.advice.key_notes import ramp_notes
 from fesgen.advice.rig_notes import ridden_notes
@@ -76,17 +75,18 @@ def ride_live(
         # Only the user's own ride is kept, so that no stand-in current can find its way to real hardware.
         with rehearsal(ride, EMULATED[device]) as (wired, bench):
             torque_sensor = torque_sensor or (None if wired["sensor.kind"] == "motomed" else bench.torque_sensor)
-            devices = _Devices(EMULATED[device], sensor, bench.motor, torque_sensor)
-            result = _LiveRide(wired, devices, remote, bench.watch).run(folder, ride, confirm)
+            live = _LiveRide(wired, EMULATED[device], sensor, bench.motor, torque_sensor, remote, bench.watch)
+            result = live.run(folder, ride, confirm)
         return replace(result, summary=result.summary | bench.summary(), notes=(*result.notes, *bench.notes))
-    setup.require_written(ride, ["stimulator.port"] * isinstance(device, str) + setup.hardware_keys(ride))
+    port = ["stimulator.port"] if isinstance(device, str) else []
+    setup.require_written(ride, port + setup.hardware_keys(ride))
     if arm is not True:
         raise FesgenError(f"This would stimulate, so it needs --arm (in Python, arm=True).\n{setup.UNTESTED}")
     if threading.current_thread() is not threading.main_thread():
         raise FesgenError(
             "Ctrl-C reaches the main thread alone, so ride there. Steer from other threads with a Remote."
         )
-    return _LiveRide(ride, _Devices(device, sensor, motor, torque_sensor), remote).run(folder, ride, confirm)
+    return _LiveRide(ride, device, sensor, motor, torque_sensor, remote).run(folder, ride, confirm)
 
 
 def _check_request(ride: Ride, folder: Path, device: str | Stimulator) -> None:
@@ -105,28 +105,23 @@ def _check_request(ride: Ride, folder: Path, device: str | Stimulator) -> None:
     OutputFolder(folder, "ride").check([LOG])
 
 
-class _Devices(NamedTuple):
-    stimulator: str | Stimulator
-    sensor: setup.GivenSensor
-    motor: Motor | None
-    torque_sensor: TorqueSensor | None
-
-
 class _LiveRide:
     def __init__(
         self,
         ride: Ride,
-        devices: _Devices,
+        device: str | Stimulator,
+        sensor: setup.GivenSensor,
+        motor: Motor | None,
+        torque_sensor: TorqueSensor | None,
         remote: Remote,
         watch: Callable[[dict[str, float]], None] = lambda _: None,
     ) -> None:
-        self._given_sensor, self._remote, self._watch = devices.sensor, remote, watch
-        self._electrodes, device = setup.electrodes_of(ride), devices.stimulator
+        self._given_sensor, self._motor, self._remote, self._watch = sensor, motor, remote, watch
+        self._electrodes = setup.electrodes_of(ride)
         self._stimulator = setup.stimulator_of(ride, device) if isinstance(device, str) else device
         self._ride = setup.in_the_devices_steps(ride, self._stimulator)
-        setup.check_motor(ride, devices.motor)
-        self._motor = devices.motor
-        self._torque_sensor = setup.torque_sensor_of(ride, self._stimulator, devices.torque_sensor)
+        setup.check_motor(ride, motor)
+        self._torque_sensor = setup.torque_sensor_of(ride, self._stimulator, torque_sensor)
         self._afterwards = ExitStack()  # whatever must wait until the pulses have stopped
         self._notes: list[str] = []
         self._stop_error: str | None = None
@@ -147,7 +142,7 @@ class _LiveRide:
                 with suppress(OSError):
                     print(f"fesgen: {error}", file=sys.stderr)
             raise
-        summary = self._journal.summary()
+        summary = self._journal.tally.summary()
         if summary["cadence_error_rms_rpm"] is not None:
             self._notes += ramp_notes(saved)
         self._notes += ridden_notes(saved, self._journal.samples())
@@ -230,7 +225,7 @@ def _controller(ride: Ride) -> tuple[Firmware, list[str]]:
     """The controller, and the columns that a simulation of this ride has."""
     system = RideSystem(ride)
     block = system.controller
-    quantities = ["pulse_width_us", *["current_ma"] * (Modulation.chosen(ride).varies_current)]
+    quantities = ["pulse_width_us", "current_ma"] if Modulation.chosen(ride).varies_current else ["pulse_width_us"]
     outputs = {f"{name}_{quantity}" for name in channels(ride) for quantity in quantities}
     inputs, checks = INPUTS | {law_of(ride).steered_by}, set(CHECKS)
     if ride["torque_sensor.enabled"]:

@@ -28,14 +28,15 @@ GivenSensor = CrankSensor | Callable[[], float | None] | None
 
 
 def hardware_keys(ride: Ride) -> list[str]:
-    names = ["output", *["current_ma"] * (not Modulation.chosen(ride).varies_current), "max_pulse_width_us"]
+    current = [] if Modulation.chosen(ride).varies_current else ["current_ma"]
+    names = ["output", *current, "max_pulse_width_us"]
     of_channels = [f"stimulation.{channel}.{name}" for channel in channels(ride) for name in names]
     return [*of_channels, *ENCODER_KEYS, *rig_keys(ride)]
 
 
 def require_written(ride: Ride, keys: list[str]) -> None:
     if missing := [key for key in keys if key not in given_values(ride)]:
-        more = f" and {len(missing) - 6} more" * (len(missing) > 6)
+        more = f" and {len(missing) - 6} more" if len(missing) > 6 else ""
         raise RideError(
             f"Real hardware has no defaults. Write these in the ride file: {', '.join(missing[:6])}{more}. "
             "rider.channels lists the channels in use, and `fesgen calibrate` finds the encoder's zero and direction."
@@ -147,11 +148,8 @@ def zero_notes(ride: Ride, sensor: CrankSensor, count: float | None) -> list[str
             f"Before the ride the sensor gave a crank angle of {angle:.0f}°, with the right pedal nearest the {place}. "
             "If that is not so, its zero is wrong: do not ride."
         ]
-    zero, direction, documented = (
-        ride["encoder.zero_deg"],
-        ride["encoder.direction"],
-        MOTOMED_ENCODER["encoder.zero_deg"],
-    )
+    zero, direction = ride["encoder.zero_deg"], ride["encoder.direction"]
+    documented = MOTOMED_ENCODER["encoder.zero_deg"]
     if isinstance(sensor, Motomed) and (abs(zero % 360 - documented) > ZERO_TOLERANCE or direction != 1):
         return [
             f"The ride has encoder.zero_deg = {zero:g} and encoder.direction = {direction}. By its documents a MOTOmed "
