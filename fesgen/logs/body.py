@@ -14,6 +14,7 @@ from fesgen.logs.table import quoted
 
 BATCH_CELLS = 200_000
 REST = -1
+EXCEL_ERRORS = ("#N/A", "#DIV/", "#VALUE!", "#REF!")
 
 
 def read_body(header: Header, side: str | None, decimal: str | None) -> tuple[np.ndarray, dict[Column, np.ndarray]]:
@@ -46,11 +47,7 @@ def batches(header: Header, comments: bool = True) -> Iterator[tuple[list[int], 
         text = "".join(cells).lstrip()
         if not text or cells == header.cells or cells == header.unit_cells:
             continue
-        if (
-            comments
-            and cells[0].startswith(("#", "%"))
-            and not cells[0].startswith(("#N/A", "#DIV/", "#VALUE!", "#REF!"))
-        ):
+        if comments and cells[0].startswith(("#", "%")) and not cells[0].startswith(EXCEL_ERRORS):
             continue
         if len(cells) != width:
             if delimiter and ("".join(cells[width:]).strip() or delimiter == " "):

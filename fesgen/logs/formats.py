@@ -8,7 +8,7 @@ from fesgen.files import read_limited, reporting
 from fesgen.logs.arrays import is_numpy, numpy_tables
 from fesgen.logs.matlab import hdf5_tables, matlab_tables
 from fesgen.logs.matrices import Matrices
-from fesgen.logs.opensim import is_opensim, opensim_tables
+from fesgen.logs.opensim import opensim_tables
 from fesgen.logs.ros import bag_tables, is_bag, topic_folder_tables
 from fesgen.logs.table import MOST_BYTES, Table
 from fesgen.logs.text import text_tables
@@ -36,7 +36,7 @@ def tables_of(path: Path, matrices: Matrices, encoding: str | None) -> list[Tabl
     if data.startswith(b"MATLAB 5.0 MAT") or path.suffix.lower() == ".mat":
         return matlab_tables(path, data, matrices)
     tables = text_tables(path, data, encoding)
-    return opensim_tables(tables) if is_opensim(tables) else [matrices.with_header(table) for table in tables]
+    return opensim_tables(tables["\t"]) or [matrices.with_header(table) for table in tables.values()]
 
 
 def _refuse_unreadable(path: Path, data: bytes) -> None:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,7 @@ from fesgen.logs.names import (
     squashed,
     unit_named,
 )
-from fesgen.logs.table import HEAD_ROWS, Row, Table, quoted
+from fesgen.logs.table import Row, Table, quoted
 
 Role = str | Muscles
 ANGLES = ("crank_angle", "encoder_count")
@@ -53,15 +52,12 @@ class Column:
         """The factor from the column's unit to its role's."""
         sizes = QUANTITIES[self.quantity].units
         where = f"{table.place}, column {quoted(self.header)}"
-        remedy = (
-            f'Give one of {", ".join(sizes)} in the header, or with --column "{self.option}=[{next(iter(sizes))}]".'
-        )
+        example = f"{self.option}=[{next(iter(sizes))}]"
+        remedy = f'Give one of {", ".join(sizes)} in the header, or with --column "{example}".'
         if self.role not in (*ANGLES, "time") and not self.chosen:
-            is_impossible = self.quantity in OF_A_PULSE and (values < 0).any()
-            remedy = (
-                "It is negative, so it is something else: " if is_impossible else f"{remedy} If it is something else, "
-            )
-            remedy += f"--column {self.option}=none leaves it out."
+            is_negative = self.quantity in OF_A_PULSE and (values < 0).any()
+            doubt = "It is negative, so it is something else:" if is_negative else f"{remedy} If it is something else,"
+            remedy = f"{doubt} --column {self.option}=none leaves it out."
         implied = [table.units[self.quantity]] if self.quantity in table.units else []
         written = (self.given_unit,) if self.given_unit else self.units or tuple(implied)
         units = {unit_named(unit) or unit for unit in written}
@@ -88,13 +84,13 @@ class Header(NamedTuple):
 
 def find_header(path: str, tables: list[Table], options: Mapping[str, str]) -> Header:
     wishes = {_role_of_option(role): text.strip() for role, text in options.items()}
-    heads = [(table, head_of(table)) for table in tables]
+    heads = [(table, table.head()) for table in tables]
     found = [header for table, head in heads if (header := _best_row(table, head, wishes))]
     with_angle = [header for header in found if any(column.role in ANGLES for column in header.columns)]
     if len(names := [header.table.name for header in with_angle if header.table.name]) > 1:
         raise FesgenError(f"{path} holds several logs: {', '.join(names)}. Choose one with --sheet.")
     if not any(head for _, head in heads):
-        next((row for row in tables[0].rows() if "".join(row[1]).strip()), None)  # raises what `head_of` put off
+        next((row for row in tables[0].rows() if "".join(row[1]).strip()), None)  # raises what `head` put off
         raise FesgenError(f"{path} is empty. Give a log with a header row and measurements.")
     if found:
         header = max(with_angle or found, key=lambda header: _score(header.columns, header.table))
@@ -115,17 +111,6 @@ def _role_of_option(role: str) -> Role:
             "CHANNEL_current for its own current."
         )
     return role
-
-
-def head_of(table: Table) -> list[Row]:
-    rows = []
-    try:
-        for row in islice(table.rows(), HEAD_ROWS):
-            if "".join(row[1]).strip():
-                rows.append(row)
-    except FesgenError:
-        pass  # this may be the wrong delimiter or sheet; the right one fails again when it is read in full
-    return rows
 
 
 def _score(columns: list[Column], table: Table) -> tuple[bool, int]:
@@ -205,14 +190,8 @@ def _settled(header: Header, wishes: Mapping[Role, str]) -> list[Column]:
         if all(re.fullmatch(r"[-+\d.,eE ]*", cell) for cell in header.cells):
             remedy = f"It has no header, so name its {len(header.cells)} columns: --matrix time_s,angle_deg,…"
         where = f"Row {header.last_row}" if header.last_row else "It"
-        raise FesgenError(
-            " ".join(
-                [
-                    f"{header.table.place}: no column is known as the crank angle. {where} has {headers}. {remedy}",
-                    *header.table.notes,
-                ]
-            )
-        )
+        problem = f"{header.table.place}: no column is known as the crank angle. {where} has {headers}. {remedy}"
+        raise FesgenError(" ".join([problem, *header.table.notes]))
     asked = [role for role in ANGLES if wishes.get(role, "none").lower() != "none"]
     if len(asked) > 1:
         raise FesgenError("--column names both crank_angle and encoder_count. Give one of them.")

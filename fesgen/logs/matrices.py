@@ -60,7 +60,8 @@ class Matrices:
         return replace(table, rows=rows) if _width(table) == len(headers) else table
 
     def require_all_met(self, path: object) -> None:
-        for name in self._names.keys() - self._met:
+        if unmet := [name for name in self._names if name not in self._met]:
+            name = unmet[0]
             hint = did_you_mean(name, self._met) or (f" It has {listed(self._met)}." if self._met else " Leave it out.")
             raise FesgenError(f"{path} has no matrix {name!r} for --matrix.{hint}")
 

@@ -61,7 +61,8 @@ class NumberReader:
         values = self._read_plain(cells)
         if values is None:
             values = np.array([self._read_cell(row, header, cell) for row, cell in zip(rows, cells, strict=True)])
-        for at in np.flatnonzero(np.isinf(values))[:1]:
+        if np.isinf(values).any():
+            at = np.isinf(values).argmax()
             raise self._error(rows[at], header, cells[at], "is not finite. Correct it, or clear the cell")
         return values
 

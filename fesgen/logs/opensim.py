@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice
 
-from fesgen.errors import FesgenError
-from fesgen.logs.table import HEAD_ROWS, Row, Table
+from fesgen.logs.table import Row, Table
 
 
-def is_opensim(tables: list[Table]) -> bool:
-    return _settings(tables) is not None
+def opensim_tables(between_tabs: Table) -> list[Table]:
+    """There are none if the text is not OpenSim's."""
+    settings: dict[str, str] = {}
+    for row, cells in between_tabs.head():
+        name, _, value = "".join("".join(cells).lower().split()).strip(",;").partition("=")
+        if name == "endheader":
+            return [_below(between_tabs, row, settings)]
+        settings[name] = value
+    return []
 
 
-def opensim_tables(tables: list[Table]) -> list[Table]:
-    table, (last_row, settings) = _between_tabs(tables), _settings(tables) or (0, {})
-
+def _below(table: Table, last_row: int, settings: dict[str, str]) -> Table:
     def rows() -> Iterator[Row]:
         has_header = False
         for row, cells in table.rows():
@@ -24,22 +27,4 @@ def opensim_tables(tables: list[Table]) -> list[Table]:
                 has_header = True
 
     angle = {"yes": {"crank_angle": "deg"}, "no": {"crank_angle": "rad"}}.get(settings.get("indegrees", ""), {})
-    return [replace(table, rows=rows, delimiter=" ", units={"time": "s"} | angle)]
-
-
-def _between_tabs(tables: list[Table]) -> Table:
-    return next(table for table in tables if table.delimiter == "\t")
-
-
-def _settings(tables: list[Table]) -> tuple[int, dict[str, str]] | None:
-    """With the number of the header's last row."""
-    settings: dict[str, str] = {}
-    try:
-        for row, cells in islice(_between_tabs(tables).rows(), HEAD_ROWS):
-            name, _, value = "".join("".join(cells).lower().split()).strip(",;").partition("=")
-            if name == "endheader":
-                return row, settings
-            settings[name] = value
-    except FesgenError:
-        pass  # tabs may be the wrong delimiter
-    return None
+    return replace(table, rows=rows, delimiter=" ", units={"time": "s"} | angle)

@@ -11,7 +11,7 @@ from fesgen.errors import FesgenError
 from fesgen.logs.body import REST, read_body
 from fesgen.logs.clocks import aligned
 from fesgen.logs.formats import tables_of
-from fesgen.logs.header import ANGLES, LOADS, Column, Header, find_header, head_of
+from fesgen.logs.header import ANGLES, LOADS, Column, Header, find_header
 from fesgen.logs.matrices import Matrices
 from fesgen.logs.names import OF_A_PULSE, SIDE_SPELLINGS, Muscles, squashed
 from fesgen.logs.table import Table, listed, quoted
@@ -80,7 +80,7 @@ def _chosen(path: str | Path, tables: list[Table], sheet: str | None) -> list[Ta
 def _table_notes(tables: list[Table], used: Table) -> list[str]:
     others = []
     for table in tables:
-        if table.name and table is not used and (head := head_of(table)):
+        if table.name and table is not used and (head := table.head()):
             others += list(head[0][1]) if table.name == "workspace" else [table.name]
     return [f"Sheets or variables not used: {listed(others)}."] if others else []
 
@@ -196,7 +196,8 @@ def _by_role(place: str, rows: np.ndarray, values: dict[Column, np.ndarray], sid
                 "Add that column, or name it with --column."
             )
     on = np.array([np.logical_and.reduce([array > 0 for array in own.values()]) for own in pulses.values()])
-    for at in np.flatnonzero(on.sum(axis=0) > 1)[:1]:
+    if (overlaps := on.sum(axis=0) > 1).any():
+        at = overlaps.argmax()
         both = " and ".join(header for header, now in zip(headers.values(), on[:, at], strict=True) if now)
         return Log(roles, rows, [], pulses, f"In row {rows[at]}, the columns {both} are on at once")
     indices = np.array([CHANNELS.index(channel) for channel in pulses])

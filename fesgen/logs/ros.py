@@ -44,7 +44,7 @@ class _Topic:
         self.stamped.append(stamp.sec + 1e-9 * stamp.nanosec if stamp else 0)
         for name, numbers in _numbers("", message):
             self.fields.setdefault(name, array("d")).extend(numbers)
-            self.widths[name] = len(numbers) * (self.widths.get(name, len(numbers)) == len(numbers))
+            self.widths[name] = len(numbers) if self.widths.get(name) in (None, len(numbers)) else 0
 
     def time(self) -> np.ndarray:
         """A sender's stamp has less jitter than the time of recording."""
@@ -117,7 +117,7 @@ def topic_folder_tables(folder: Path, encoding: str | None) -> list[Table]:
 
 
 def _topic_file(path: Path, encoding: str | None, notes: list[str]) -> Iterator[Signal]:
-    table = next(one for one in text_tables(path, read_limited(path, MOST_BYTES), encoding) if one.delimiter == ",")
+    table = text_tables(path, read_limited(path, MOST_BYTES), encoding)[","]
     lines = ((row, cells) for row, cells in table.rows() if cells)
     header = next(lines, (0, [""]))[1]
     if header[0] != ROSTOPIC_TIME:

@@ -8,7 +8,7 @@ import numpy as np
 from fesgen.errors import FesgenError
 from fesgen.files import read_limited
 from fesgen.logs.body import batches
-from fesgen.logs.header import Header, head_of
+from fesgen.logs.header import Header
 from fesgen.logs.numbers import NumberReader
 from fesgen.logs.table import quoted
 from fesgen.logs.text import text_tables
@@ -30,7 +30,8 @@ def read_runs(path: Path, is_key: Callable[[str], bool]) -> dict[str, np.ndarray
         for name, column in cells:
             if is_key(name):
                 values = reader.read(name, column, rows)
-                for at in np.flatnonzero(np.isnan(values))[:1]:
+                if np.isnan(values).any():
+                    at = np.isnan(values).argmax()
                     raise FesgenError(f"{path}, row {rows[at]}, {name}: {quoted(column[at])} is no finite number.")
                 parts[name].append(values)
             elif name:
@@ -59,8 +60,8 @@ def _decimal_mark(header: Header, marks: set[str]) -> str:
 
 def _header(path: Path, is_key: Callable[[str], bool]) -> Header:
     """The first of the rows with the most keys, at the delimiter that gives them."""
-    tables = text_tables(path, read_limited(path, MOST_BYTES), None)
-    found = [Header(table, cells, row, [], ()) for table in tables for row, cells in head_of(table)]
+    tables = text_tables(path, read_limited(path, MOST_BYTES), None).values()
+    found = [Header(table, cells, row, [], ()) for table in tables for row, cells in table.head()]
 
     def rank(header: Header) -> tuple[int, int]:
         keys = [cell.strip() for cell in header.cells if is_key(cell.strip())]

@@ -1,8 +1,9 @@
 """The rows of a log before they mean anything, and how large a log may be."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,16 @@ class Table:
         header = ["time", *(signal.name for signal in signals)]
         return cls(place, lambda: iter([(0, header)]), name, notes=notes, units={"time": "s"}, signals=signals)
 
+    def head(self) -> list[Row]:
+        """The first rows, without the blank ones."""
+        rows = []
+        # This may be the wrong delimiter or sheet; the right one fails again when it is read in full.
+        with suppress(FesgenError):
+            for row, cells in islice(self.rows(), HEAD_ROWS):
+                if "".join(cells).strip():
+                    rows.append((row, cells))
+        return rows
+
 
 class Number(str):
     """A cell that was stored as a number, so its point is a decimal point whatever the text cells use."""
@@ -51,7 +62,8 @@ class Number(str):
 def cell_text(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
         return Number(value)
-    return "" if value is None else str(value)
+    is_empty = value is None or (isinstance(value, np.ndarray) and not value.size)
+    return "" if is_empty else str(value)
 
 
 def quoted(cell: str) -> str:

@@ -20,7 +20,8 @@ BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, c
 ROSTOPIC_TIME = "%time"  # in nanoseconds
 
 
-def text_tables(path: Path, data: bytes, encoding: str | None) -> list[Table]:
+def text_tables(path: Path, data: bytes, encoding: str | None) -> dict[str, Table]:
+    """By their delimiters."""
     notes: list[str] = []
     if encoding or not data.isascii() or b"\0" in data[:400]:  # plain ASCII needs no copy
         data = _decoded(path, data, encoding, notes).lstrip("\ufeff").encode(errors="replace")
@@ -30,7 +31,7 @@ def text_tables(path: Path, data: bytes, encoding: str | None) -> list[Table]:
     require_rows(path, max(data.count(b"\n"), data.count(b"\r")))
     units = {"time": "ns"} if data.startswith(ROSTOPIC_TIME.encode()) and b"field" in data[:20] else {}
     rows = {mark: partial(_rows, path, data, mark) for mark in DELIMITERS}
-    return [Table(str(path), own, delimiter=mark, notes=notes, units=units) for mark, own in rows.items()]
+    return {mark: Table(str(path), own, delimiter=mark, notes=notes, units=units) for mark, own in rows.items()}
 
 
 def _looks_binary(data: bytes) -> bool:
@@ -50,14 +51,14 @@ def _decoded(path: Path, data: bytes, encoding: str | None, notes: list[str]) ->
     except LookupError:
         raise FesgenError(f"There is no encoding {encoding!r}. Give --encoding one such as utf-8 or cp1252.") from None
     except UnicodeError as error:
-        if not (encoding or data.startswith(BYTE_ORDER_MARKS)) and (b"\0" in data[:400] or _looks_binary(data)):
-            raise _binary(path) from None
         if encoding or data.startswith(BYTE_ORDER_MARKS):
             row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise FesgenError(
                 f"{path}, row {row}: this is not {encoding or 'Unicode'} text. "
                 "Save the log as UTF-8, or name its encoding with --encoding."
             ) from None
+        if b"\0" in data[:400] or _looks_binary(data):
+            raise _binary(path) from None
     page = _code_page(data[:20_000])
     notes.append(f"The text is not Unicode, and was read as {page}; --encoding names another code page.")
     return data.decode(page, errors="replace")
@@ -76,19 +77,17 @@ def _rows(path: Path, data: bytes, delimiter: str) -> Iterator[Row]:
     reader = csv.reader(
         map(str.strip, lines) if delimiter == " " else lines, delimiter=delimiter, skipinitialspace=True
     )
-    row, unclosed = 1, False
+    row = 1
     try:
         for cells in reader:
             # A cell may hold line breaks, but one that holds whole rows has swallowed them.
             if reader.line_num > row and _holds_rows(cells, delimiter):
-                unclosed = True
-                break
+                raise csv.Error
             yield row, cells
             row = reader.line_num + 1
     except csv.Error:
-        unclosed = True
-    if unclosed:
-        raise FesgenError(f"{path}, row {row}: a quotation mark is not closed, or a cell is too long. Correct the row.")
+        cause = "a quotation mark is not closed, or a cell is too long"
+        raise FesgenError(f"{path}, row {row}: {cause}. Correct the row.") from None
 
 
 def _holds_rows(cells: list[str], delimiter: str) -> bool:

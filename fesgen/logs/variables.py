@@ -60,22 +60,12 @@ class _Reader:
 
     def _add_signals(self, name: str, struct: dict[str, Any], tout: Any) -> None:
         """Simulink's "Structure With Time", or its "Structure" beside the solver's `tout`."""
-        time, parts = np.ravel(struct["time"]), struct["signals"]
+        time, parts = np.ravel(struct["time"]), _signal_structs(struct["signals"])
         time = time if time.size or tout is None else np.ravel(tout)
-        if isinstance(parts, dict):  # from a v7.3 file, several signals are a list in each field
-            is_several = isinstance(parts.get("values"), list)
-            parts = (
-                [dict(zip(parts, own, strict=False)) for own in zip(*parts.values(), strict=False)]
-                if is_several
-                else [parts]
-            )
         for number, part in enumerate(parts, 1):
             label = part.get("label") if isinstance(part.get("label"), str) and part["label"] else None
-            own = (
-                name
-                if len(parts) == 1 and (role_named(split_header(name)[0]) or not label)
-                else f"{name}/{label or number}"
-            )
+            is_named_by_struct = len(parts) == 1 and (role_named(split_header(name)[0]) or not label)
+            own = name if is_named_by_struct else f"{name}/{label or number}"
             values = np.atleast_1d(np.squeeze(part.get("values", [])))
             if len(time) not in values.shape or not len(time) or values.dtype.kind not in "fiub":
                 self.notes.append(
@@ -91,6 +81,14 @@ def _is_simulink(value: Any) -> bool:
     return isinstance(value, dict) and "time" in value and isinstance(value.get("signals"), dict | list)
 
 
+def _signal_structs(signals: Any) -> list[dict[str, Any]]:
+    if isinstance(signals, list):
+        return signals
+    if isinstance(signals.get("values"), list):  # from a v7.3 file, several signals are a list in each field
+        return [dict(zip(signals, own, strict=False)) for own in zip(*signals.values(), strict=False)]
+    return [signals]
+
+
 def _plain(value: Any) -> Any:
     if not isinstance(value, list):
         return value
@@ -99,12 +97,8 @@ def _plain(value: Any) -> Any:
     return np.fromiter(value, object)
 
 
-def _cell(value: object) -> str:
-    return "" if isinstance(value, np.ndarray) and not value.size else cell_text(value)
-
-
 def _cell_rows(cells: np.ndarray) -> Iterator[Row]:
-    return enumerate(([_cell(value) for value in row] for row in cells), 1)
+    return enumerate(([cell_text(value) for value in row] for row in cells), 1)
 
 
 def _vector_rows(place: str, vectors: dict[str, np.ndarray], constants: dict[str, Any]) -> Iterator[Row]:
@@ -113,14 +107,12 @@ def _vector_rows(place: str, vectors: dict[str, np.ndarray], constants: dict[str
     require_rows(place, length)
     # A vector of another length gets a header, so that it is named as unused, and no cells.
     columns = {name: vector for name, vector in vectors.items() if len(vector) == length or name in known}
-    yield (
-        0,
-        [*columns, *constants, *(f"{name} ({len(vectors[name])} values)" for name in vectors if name not in columns)],
-    )
+    unused = [f"{name} ({len(vectors[name])} values)" for name in vectors if name not in columns]
+    yield 0, [*columns, *constants, *unused]
     if len(set(known.values())) > 1:
         lengths = ", ".join(f"{name} has {count}" for name, count in known.items())
         raise FesgenError(f"{place}: the vectors differ in length ({lengths}). Save one value per sample in each.")
     fixed = [cell_text(value) for value in constants.values()]
     for start in range(0, length, PIECE):
-        pieces = [map(_cell, vector[start : start + PIECE].tolist()) for vector in columns.values()]
+        pieces = [map(cell_text, vector[start : start + PIECE].tolist()) for vector in columns.values()]
         yield from enumerate(([*cells, *fixed] for cells in zip(*pieces, strict=True)), start + 1)
