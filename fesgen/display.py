@@ -54,10 +54,9 @@ def _escaped(text: str) -> str:
 
 
 def _html_row(tag: str, cells: Sequence[Any]) -> str:
-    sides = ["left", *["right"] * len(cells)]
     parts = (
-        f'<{tag} style="text-align: {side}">{_escaped(cell_text(cell))}</{tag}>'
-        for cell, side in zip(cells, sides, strict=False)
+        f'<{tag} style="text-align: {"right" if at else "left"}">{_escaped(cell_text(cell))}</{tag}>'
+        for at, cell in enumerate(cells)
     )
     return f"<tr>{''.join(parts)}</tr>"
 

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
-from fesgen.cli.report import Report, Table, wrote
+from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride, option
+from fesgen.cli.report import Report, Table
 
 TARGETS = "host, source (C only), cortex-m4f, cortex-m7, cortex-m0plus, fmu or modelica."
 
@@ -15,8 +15,8 @@ TARGETS = "host, source (C only), cortex-m4f, cortex-m7, cortex-m0plus, fmu or m
 def build(
     ride: RideArgument = DEFAULT_RIDE,
     output: FolderOption = Path("generated"),
-    name: Annotated[str, typer.Option("--name", metavar="NAME", help="The prefix of every C symbol.")] = "fes",
-    target: Annotated[str, typer.Option("--target", metavar="TARGET", help=TARGETS)] = "host",
+    name: Annotated[str, option("--name", "NAME", "The prefix of every C symbol.")] = "fes",
+    target: Annotated[str, option("--target", "TARGET", TARGETS)] = "host",
     check: Annotated[
         bool, typer.Option("--check", help="Run the library on the emulated processor, and compare it with the host.")
     ] = False,
@@ -30,4 +30,4 @@ def build(
     if figures.get("passed"):
         body.append("The check passed.")
     failure = f"The check failed: {figures['problem']}." if figures.get("problem") else None
-    return Report(vars(built), [*body, wrote(built.files)], built.notes, failure)
+    return Report(vars(built), body, failure)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import fesgen
 from fesgen.cli.options import NewRideOption, RideArgument, SetOption, load_ride
-from fesgen.cli.report import Report, Table, wrote
+from fesgen.cli.report import Report, Table
 from fesgen.errors import FesgenError
 from fesgen.files import require_new
 from fesgen.ride.keys.devices import ENCODER_KEYS
@@ -21,8 +21,7 @@ def calibrate(
     calibrated.save(output)
     found = {key: calibrated[key] for key in ("encoder.zero_deg", "encoder.direction")}
     notes = fesgen.ride_notes(calibrated, used=ENCODER_KEYS)
-    body: list[str | Table] = [Table(["Found", ""], found.items()), "", wrote([output])]
-    return Report({"changes": found, "files": [output], "notes": notes}, body, notes)
+    return Report({"changes": found, "files": [output], "notes": notes}, [Table(["Found", ""], found.items()), ""])
 
 
 def _ask(instruction: str) -> None:

@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride
+from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride, option
 from fesgen.cli.progress import progress_bar
-from fesgen.cli.report import Report, Table, wrote
+from fesgen.cli.report import Report, Table
 from fesgen.files import OutputFolder
 
 FIGURE = "trade.png"
@@ -27,9 +25,7 @@ COLUMNS = {
 
 def compare(
     ride: RideArgument = DEFAULT_RIDE,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help=f"Also draw {FIGURE} in this folder.")
-    ] = None,
+    output: Annotated[Path | None, option("--output", "DIR", f"Also draw {FIGURE} in this folder.", "-o")] = None,
     settings: SetOption = None,
 ) -> Report:
     """Ride with each allocation and law, side by side."""
@@ -53,4 +49,4 @@ def compare(
     ]
     table = Table(["allocation,\nlaw", *(title for title, _ in columns.values())], rows)
     failure = "No allocation and law could ride this." if all(row["failure"] for row in found["rows"]) else None
-    return Report(found | {"files": files}, [table, *(["", wrote(files)] if files else [])], found["notes"], failure)
+    return Report(found | {"files": files}, [table, ""] if files else [table], failure)

@@ -7,8 +7,8 @@ import typer
 
 import fesgen
 from fesgen.cli import log_options as of_log
-from fesgen.cli.options import SetOption, load_ride
-from fesgen.cli.report import Report, Table, wrote
+from fesgen.cli.options import SetOption, load_ride, option
+from fesgen.cli.report import Report, Table
 from fesgen.errors import FesgenError
 from fesgen.files import require_new, write_new
 
@@ -22,9 +22,9 @@ PLAN_NOTES = (
 
 def identify(
     log: Annotated[Path | None, typer.Argument(metavar="LOG", help=of_log.KINDS)] = None,
-    ride: Annotated[str | None, of_log.option("--ride", "RIDE", "The ride that the fit starts from.")] = None,
-    output: Annotated[Path | None, of_log.option("--output", "FILE", "The new ride file, or sheet.", "-o")] = None,
-    plan: Annotated[str | None, of_log.option("--plan", "RIDE", "Print a test sheet for this ride instead.")] = None,
+    ride: Annotated[str | None, option("--ride", "RIDE", "The ride that the fit starts from.")] = None,
+    output: Annotated[Path | None, option("--output", "FILE", "The new ride file, or sheet.", "-o")] = None,
+    plan: Annotated[str | None, option("--plan", "RIDE", "Print a test sheet for this ride instead.")] = None,
     column: of_log.Columns = None,
     matrix: of_log.Matrix = None,
     angle_zero_deg: of_log.AngleZero = None,
@@ -62,13 +62,8 @@ def identify(
     body: list[str | Table] = [Table(["Fitted", "value", "95 % from", "to", "unit"], rows), ""]
     body += [f"Not determined: {keys}.\n  That needs {remedy}." for remedy, keys in by_remedy(found).items()]
     estimates = {key: vars(item) for key, item in found.estimates.items()}
-    data = {
-        "estimates": estimates,
-        "undetermined": found.undetermined,
-        "notes": found.notes,
-        "files": [output, picture],
-    }
-    return Report(data, [*body, "", wrote([output, picture])], found.notes)
+    data = {"estimates": estimates, "undetermined": found.undetermined, "notes": found.notes}
+    return Report(data | {"files": [output, picture]}, [*body, ""])
 
 
 def _plan(ride: "fesgen.Ride", output: Path | None) -> Report:
@@ -77,9 +72,8 @@ def _plan(ride: "fesgen.Ride", output: Path | None) -> Report:
     rows = fesgen.identification_plan(ride)
     header = [*rows[0], *MEASURED]
     text = "\n".join([",".join(header), *(",".join(str(row.get(name, "")) for name in header) for row in rows)])
-    files = [output] if output else []
-    for path in files:
-        write_new(path, f"{text}\n".encode())
+    if output:
+        write_new(output, f"{text}\n".encode())
     ceilings = [f"stimulation.{row['channel']}.{ceiling_of(ride)}" for row in rows if row["channel"] != "rest"]
     notes = (*(note.format(ceiling_of(ride)) for note in PLAN_NOTES), *fesgen.ride_notes(ride, used=ceilings))
-    return Report({"rows": rows, "notes": notes, "files": files}, [wrote(files) or text], notes)
+    return Report({"rows": rows, "notes": notes, "files": [output] if output else []}, [] if output else [text])

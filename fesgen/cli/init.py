@@ -6,15 +6,15 @@ from typing import Annotated
 import typer
 
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, SetOption, load_ride
-from fesgen.cli.report import Report, wrote
+from fesgen.cli.options import DEFAULT_RIDE, SetOption, load_ride, option
+from fesgen.cli.report import Report
 from fesgen.ride import writing
 from fesgen.ride.ride import family_of
 
 
 def init(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The ride file to write. It must not exist yet.")],
-    ride: Annotated[str, typer.Option("--from", metavar="RIDE", help="The ride to start from.")] = DEFAULT_RIDE,
+    ride: Annotated[str, option("--from", "RIDE", "The ride to start from.")] = DEFAULT_RIDE,
     settings: SetOption = None,
 ) -> Report:
     """Write a commented ride file to start from."""
@@ -26,4 +26,4 @@ def init(
         writing.init(file, loaded, only=RideSystem(loaded).keys_asked())
     else:
         writing.init(file, loaded)
-    return Report({"files": [file], "notes": notes}, [wrote([file])], notes)
+    return Report({"files": [file], "notes": notes})

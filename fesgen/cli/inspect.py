@@ -3,11 +3,9 @@
 import math
 from typing import Annotated
 
-import typer
-
 import fesgen
 from fesgen.anatomy import GROUPS
-from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride
+from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride, option
 from fesgen.cli.report import Report, Table
 from fesgen.errors import FesgenError
 
@@ -26,7 +24,7 @@ COLUMNS = {
 def inspect(
     ride: RideArgument = DEFAULT_RIDE,
     q3_deg: Annotated[
-        str, typer.Option("--q3-deg", metavar="A,B,...", help="The paper's q3, which is 90 minus the crank angle.")
+        str, option("--q3-deg", "A,B,...", "The paper's q3, which is 90 minus the crank angle.")
     ] = EVERY_30_DEG,
     settings: SetOption = None,
 ) -> Report:
@@ -40,7 +38,7 @@ def inspect(
         ([row["q3_deg"], *((row["chi"] or {}).get(group) for group in GROUPS)] for row in rows),
     )
     legend = "M, C and g cover all legs and the cycle; the rest is the right leg's. --json adds mu and the forces."
-    return Report({"rows": rows, "notes": notes}, [dynamics, "", allocation, "", legend], notes)
+    return Report({"rows": rows, "notes": notes}, [dynamics, "", allocation, "", legend])
 
 
 def _angles(text: str) -> list[float]:

@@ -2,15 +2,10 @@
 
 from typing import Annotated, Any
 
-import typer
-
+from fesgen.cli.options import option
 from fesgen.errors import FesgenError
 
 KINDS = "Text, xlsx, .mat, .sto, .mot, .npy, .npz, a ROS bag, or a folder of CSV files from rostopic."
-
-
-def option(name: str, metavar: str, text: str, *short: str) -> Any:
-    return typer.Option(name, *short, metavar=metavar, help=text)
 
 
 Columns = Annotated[list[str] | None, option("--column", "ROLE=HEADER", "Name a column. Repeatable.")]

@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -11,13 +11,16 @@ from fesgen.ride.ride import Ride
 
 DEFAULT_RIDE = "standard"
 
+
+def option(name: str, metavar: str, text: str, *short: str) -> Any:
+    return typer.Option(name, *short, metavar=metavar, help=text)
+
+
 RideArgument = Annotated[str, typer.Argument(metavar="RIDE", help="A ride file, or the name of a shipped ride.")]
-SetOption = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the ride. Repeatable.")
-]
-FolderOption = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write to.")]
-NewRideOption = Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The new ride file.")]
-WorkersOption = Annotated[int | None, typer.Option("--workers", metavar="N", help="Threads. Default: one per core.")]
+SetOption = Annotated[list[str] | None, option("--set", "KEY=VALUE", "Change a key of the ride. Repeatable.")]
+FolderOption = Annotated[Path, option("--output", "DIR", "The folder to write to.", "-o")]
+NewRideOption = Annotated[Path, option("--output", "FILE", "The new ride file.", "-o")]
+WorkersOption = Annotated[int | None, option("--workers", "N", "Threads. Default: one per core.")]
 
 
 def load_ride(ride: str, settings: list[str] | None) -> Ride:

@@ -3,12 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
+from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride, option
 from fesgen.cli.progress import progress_bar
-from fesgen.cli.report import Report, wrote
+from fesgen.cli.report import Report
 from fesgen.files import OutputFolder
 
 PATTERN, FORCES, ANIMATION = "pattern.png", "forces.png", "ride.gif"
@@ -18,7 +16,7 @@ def plot(
     ride: RideArgument = DEFAULT_RIDE,
     output: FolderOption = Path("out"),
     crank_angle_deg: Annotated[
-        float, typer.Option("--crank-angle-deg", metavar="A", help="For forces.png; 0 has the right pedal at the top.")
+        float, option("--crank-angle-deg", "A", "For forces.png; 0 has the right pedal at the top.")
     ] = 90.0,
     settings: SetOption = None,
 ) -> Report:
@@ -35,6 +33,4 @@ def plot(
     with progress_bar("Simulating") as advance:
         result = fesgen.simulate(loaded, progress=advance)
     files = folder.write({PATTERN: pattern, FORCES: forces, ANIMATION: gif(result)})
-    failure = result.failure
-    data = {"failure": failure, "notes": result.notes}
-    return Report(data | {"files": files}, [wrote(files)], result.notes, None if failure is None else str(failure))
+    return Report({"failure": result.failure, "notes": result.notes, "files": files}, failure=result.failure)

@@ -7,8 +7,8 @@ import typer
 
 import fesgen
 from fesgen.cli import log_options as of_log
-from fesgen.cli.options import FolderOption, SetOption, load_ride
-from fesgen.cli.report import Report, Table, json_text, wrote
+from fesgen.cli.options import FolderOption, SetOption, load_ride, option
+from fesgen.cli.report import Report, Table, json_text
 from fesgen.files import OutputFolder
 
 CADENCES, FIGURE, SUMMARY = "replay.csv", "replay.png", "replay.json"
@@ -22,9 +22,9 @@ ROWS = {
 
 def replay(
     log: Annotated[Path, typer.Argument(metavar="LOG", help=of_log.KINDS)],
-    ride: Annotated[str, of_log.option("--ride", "RIDE", "The ride whose model predicts the log.")],
+    ride: Annotated[str, option("--ride", "RIDE", "The ride whose model predicts the log.")],
     output: FolderOption = Path("out"),
-    horizon: Annotated[float, of_log.option("--horizon", "SECONDS", "How far each prediction reaches.")] = 3.0,
+    horizon: Annotated[float, option("--horizon", "SECONDS", "How far each prediction reaches.")] = 3.0,
     column: of_log.Columns = None,
     matrix: of_log.Matrix = None,
     angle_zero_deg: of_log.AngleZero = None,
@@ -48,16 +48,6 @@ def replay(
     data = {name: getattr(found, name) for name in ("seen", "unseen", "unseen_from_s", "stops", "notes")}
     files = folder.write({CADENCES: found.csv(), FIGURE: png(found.plot()), SUMMARY: f"{json_text(data)}\n".encode()})
     header = ["Cadence error, rpm RMS", f"before {found.unseen_from_s:.0f} s", "after, never fitted"]
-    table = Table(
-        header,
-        [(title, found.seen[f"{name}_rms_rpm"], found.unseen[f"{name}_rms_rpm"]) for name, title in ROWS.items()],
-    )
-    stops = ["The guard would have stopped this ride:", *(f"  {stop}" for stop in found.stops)]
-    body: list[str | Table] = [
-        table,
-        "",
-        *(stops if found.stops else ["The guard would not have stopped this ride."]),
-        "",
-        wrote(files),
-    ]
-    return Report(data | {"files": files}, body, found.notes)
+    rows = [(title, found.seen[f"{name}_rms_rpm"], found.unseen[f"{name}_rms_rpm"]) for name, title in ROWS.items()]
+    guard = "The guard would have stopped this ride:" if found.stops else "The guard would not have stopped this ride."
+    return Report(data | {"files": files}, [Table(header, rows), "", guard, *(f"  {stop}" for stop in found.stops), ""])

@@ -21,10 +21,9 @@ class Table:
 
 @dataclass(frozen=True)
 class Report:
-    data: Mapping[str, Any]  # the JSON object
-    body: Sequence[str | Table] = ()  # the same for people
-    notes: Sequence[str] = ()
-    failure: str | None = None  # why the command exits with 1
+    data: Mapping[str, Any]  # the JSON object; people are shown its "files" and "notes" too
+    body: Sequence[str | Table] = ()  # the rest, for people
+    failure: object = None  # why the command exits with 1
 
 
 def show(report: Report, as_json: bool) -> None:
@@ -36,21 +35,19 @@ def show(report: Report, as_json: bool) -> None:
                 _print_table(part)
             else:
                 print(printable(part))
+        for path in report.data.get("files", ()):
+            print(printable(f"Wrote {path}"))
     sys.stdout.flush()
-    for note in report.notes:
+    for note in report.data.get("notes", ()):
         print(f"Note: {printable(note)}", file=sys.stderr)
     if report.failure:
-        print(f"Failed: {printable(report.failure)}", file=sys.stderr)
+        print(f"Failed: {printable(str(report.failure))}", file=sys.stderr)
 
 
 def show_error(message: str, as_json: bool) -> None:
     print(f"fesgen: {printable(message)}", file=sys.stderr)
     if as_json:
         print(json_text({"error": message}))
-
-
-def wrote(files: Iterable[Path]) -> str:
-    return "\n".join(f"Wrote {path}" for path in files)
 
 
 def json_text(data: Mapping[str, Any]) -> str:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride
-from fesgen.cli.report import Report, Table, json_text, wrote
+from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride, option
+from fesgen.cli.report import Report, Table, json_text
 from fesgen.devices import Electrodes, Remote
 from fesgen.display import printable
 from fesgen.errors import FesgenError
@@ -27,11 +27,9 @@ DEVICES = "p24 or rehastim2; to rehearse, emulator (a P24) or emulator-rehastim2
 
 
 def ride(
-    device: Annotated[str, typer.Option("--device", metavar="NAME", help=DEVICES)],
+    device: Annotated[str, option("--device", "NAME", DEVICES)],
     ride: RideArgument = DEFAULT_RIDE,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="DIR", help="A new folder. Default: rides/DATE-TIME.")
-    ] = None,
+    output: Annotated[Path | None, option("--output", "DIR", "A new folder. Default: rides/DATE-TIME.", "-o")] = None,
     arm: Annotated[bool, typer.Option("--arm", help="Allow a real stimulator to stimulate.")] = False,
     settings: SetOption = None,
 ) -> Report:
@@ -69,7 +67,8 @@ def _report(result: "Result", folder: Path) -> Report:
     from fesgen.ride.writing import ride_text
     from fesgen.runtime.learned import has_learned
 
-    failure, notes = str(result.failure) if result.failure else None, list(result.notes)
+    failure: object = result.failure
+    notes = list(result.notes)
     summary = {**result.summary, "failure": result.failure, "notes": notes}
     contents = {session.SUMMARY: f"{json_text(summary)}\n".encode()}
     if len(result["time_s"]) > 1:
@@ -85,10 +84,10 @@ def _report(result: "Result", folder: Path) -> Report:
             notes.append(str(error))
             failure = failure or "The ride's files are incomplete."
     table = Table([result.ride.name, f"from {result.ride['simulation.settle']:g} s"], result.summary.items())
-    return Report(summary | {"files": files}, [table, "", wrote(files)], notes, failure)
+    return Report(summary | {"files": files}, [table, ""], failure)
 
 
-def _armed(electrodes: Sequence[Electrodes], notes: Sequence[str], varies_current: bool = False) -> bool:
+def _armed(electrodes: Sequence[Electrodes], notes: Sequence[str], varies_current: bool) -> bool:
     """At a terminal, someone must also agree."""
     from fesgen.cli.ride_view import discard_typed
     from fesgen.devices.drivers.sciencemode import cable_of

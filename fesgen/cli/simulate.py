@@ -9,7 +9,7 @@ import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, load_ride
 from fesgen.cli.painter import painter
 from fesgen.cli.progress import progress_bar
-from fesgen.cli.report import Report, Table, json_text, wrote
+from fesgen.cli.report import Report, Table, json_text
 from fesgen.files import OutputFolder
 
 LOG, FIGURE, SUMMARY, REPORT = "ride.csv", "ride.png", "summary.json", "report.html"
@@ -47,6 +47,4 @@ def simulate(
     files = folder.write(contents, keep=[LEARNED])  # it may be the very ride that was given
     judged = f"from {loaded['simulation.settle']:g} s to {loaded['simulation.duration']:g} s"
     table = Table([loaded.name, judged if failure is None else "until the failure"], result.summary.items())
-    return Report(
-        summary | {"files": files}, [table, "", wrote(files)], result.notes, None if failure is None else str(failure)
-    )
+    return Report(summary | {"files": files}, [table, ""], failure)

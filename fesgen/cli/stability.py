@@ -32,7 +32,7 @@ def stability(ride: RideArgument = DEFAULT_RIDE, settings: SetOption = None) -> 
     if not found["covered"]:
         failure = "Theorem 1 does not cover this ride."
     body = [*_theorem(found), *_simulation(found["simulation"]), *_margins(found["margins"])]
-    return Report(found, body, found["notes"], None if found["satisfied"] else failure)
+    return Report(found, body, None if found["satisfied"] else failure)
 
 
 def _theorem(found: dict[str, Any]) -> Iterator[str | Table]:

@@ -1,17 +1,14 @@
 """`fesgen sweep`."""
 
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, WorkersOption, load_ride
+from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOption, WorkersOption, load_ride, option
 from fesgen.cli.progress import progress_bar
-from fesgen.cli.report import Report, Table, wrote
+from fesgen.cli.report import Report, Table
 from fesgen.display import printable
 from fesgen.errors import FesgenError
 from fesgen.files import OutputFolder
@@ -22,17 +19,13 @@ VARY = "START:STOP:COUNT, or A,B,C, or uniform:LOW:HIGH, loguniform:LOW:HIGH or 
 
 def sweep(
     ride: RideArgument = DEFAULT_RIDE,
-    vary: Annotated[list[str] | None, typer.Option("--vary", metavar="KEY=VALUES", help=f"{VARY} Repeatable.")] = None,
-    table: Annotated[
-        Path | None, typer.Option("--table", metavar="FILE", help="A CSV file: a column per key, a row per run.")
-    ] = None,
-    samples: Annotated[int | None, typer.Option("--samples", metavar="N", help="Draws from the distributions.")] = None,
+    vary: Annotated[list[str] | None, option("--vary", "KEY=VALUES", f"{VARY} Repeatable.")] = None,
+    table: Annotated[Path | None, option("--table", "FILE", "A CSV file: a column per key, a row per run.")] = None,
+    samples: Annotated[int | None, option("--samples", "N", "Draws from the distributions.")] = None,
     workers: WorkersOption = None,
-    scheduler: Annotated[
-        str | None, typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    scheduler: Annotated[str | None, option("--scheduler", "ADDRESS", "Run on this Dask cluster.")] = None,
     figure: Annotated[
-        str | None, typer.Option("--figure", metavar="NAME", help=f"The figure of the summary that {PICTURE} shows.")
+        str | None, option("--figure", "NAME", f"The figure of the summary that {PICTURE} shows.")
     ] = None,
     output: FolderOption = Path("out"),
     settings: SetOption = None,
@@ -44,11 +37,8 @@ def sweep(
     from fesgen.runtime.sweeps.plans import is_key
     from fesgen.runtime.sweeps.sweeping import chosen_figure, digest_of, figures_of
 
-    loaded, varied, rows = (
-        load_ride(ride, settings),
-        parse_varied(vary or []),
-        read_runs(table, is_key) if table else None,
-    )
+    loaded, varied = load_ride(ride, settings), parse_varied(vary or [])
+    rows = read_runs(table, is_key) if table else None
     folder = OutputFolder(output, "sweep")
     folder.check([RESULTS, PICTURE])
     if figure:  # before the work
@@ -69,22 +59,17 @@ def sweep(
     files, (title, header, spans, notes) = folder.write(contents), digest_of(runs)
     failed = int((runs["failure"] != "").sum())
     data = {"runs": len(runs), "failed": failed, "notes": notes, "files": files}
-    body: list[str | Table] = [Table([title, *header[1:]], spans), "", wrote(files)]
-    return Report(data, body, notes, "Every run failed." if failed == len(runs) else None)
+    return Report(data, [Table([title, *header[1:]], spans), ""], "Every run failed." if failed == len(runs) else None)
 
 
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Any]:
+def _cluster(address: str | None) -> AbstractContextManager[Any]:
     if address is None:
-        yield None
-        return
+        return nullcontext()
     try:
         from distributed import Client
     except ImportError:
         raise FesgenError('--scheduler needs Dask. Install it with: pip install "fesgen[cluster]"') from None
     try:
-        client = Client(address.strip() or "none://", timeout=5, set_as_default=False)
+        return Client(address.strip() or "none://", timeout=5, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise FesgenError(f"Cannot reach a Dask scheduler at {address!r}: {error}. Check the address.") from None
-    with client:
-        yield client

@@ -5,12 +5,10 @@ from collections.abc import Container
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 import fesgen
-from fesgen.cli.options import DEFAULT_RIDE, NewRideOption, RideArgument, SetOption, WorkersOption, load_ride
+from fesgen.cli.options import DEFAULT_RIDE, NewRideOption, RideArgument, SetOption, WorkersOption, load_ride, option
 from fesgen.cli.progress import progress_bar
-from fesgen.cli.report import Report, Table, wrote
+from fesgen.cli.report import Report, Table
 from fesgen.errors import RideError
 from fesgen.files import require_new
 from fesgen.ride.reading import parse_setting
@@ -23,9 +21,9 @@ QUICKER = {"simulation.duration": operator.lt, "simulation.settle": operator.lt,
 def tune(
     ride: RideArgument = DEFAULT_RIDE,
     output: NewRideOption = Path("tuned.toml"),
-    generations: Annotated[int, typer.Option("--generations", metavar="N", help="How long to search.")] = 12,
+    generations: Annotated[int, option("--generations", "N", "How long to search.")] = 12,
     direction_price: Annotated[
-        float, typer.Option("--direction-price", metavar="RPM", help="What a force direction efficiency of 1 is worth.")
+        float, option("--direction-price", "RPM", "What a force direction efficiency of 1 is worth.")
     ] = 0.0,
     workers: WorkersOption = None,
     settings: SetOption = None,
@@ -52,7 +50,7 @@ def tune(
     table = Table([f"On {after['riders']} simulated riders that the search did not see", "before", "after"], rows)
     data = {"changes": found.changes, "before": before, "after": after, "notes": notes, "files": files}
     failure = "No gains were found with which any rider finishes." if hopeless else None
-    return Report(data, [table, "", wrote(files)], notes, failure)
+    return Report(data, [table, ""], failure)
 
 
 def _without_shortcuts(ride: str, settings: list[str], loaded: Ride) -> tuple[Ride, list[str]]:

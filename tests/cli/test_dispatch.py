@@ -41,11 +41,11 @@ def test_a_wrong_argument_is_json_too(arguments, phrase):
 def test_json_is_strict_and_alone():
     def noisy() -> Report:
         print("from a user's model")
-        return Report({"values": np.array([1.5, math.nan, math.inf])}, ["for people"], ["a note"], "it fell over")
+        return Report({"values": np.array([1.5, math.nan, math.inf]), "notes": ["a note"]}, ["for people"], "it fell")
 
     outcome = run("noisy", "--json", commands=[noisy])
-    assert (outcome.code, outcome.json) == (1, {"values": [1.5, None, None]})
-    assert outcome.stderr == "from a user's model\nNote: a note\nFailed: it fell over\n"
+    assert (outcome.code, outcome.json) == (1, {"values": [1.5, None, None], "notes": ["a note"]})
+    assert outcome.stderr == "from a user's model\nNote: a note\nFailed: it fell\n"
 
 
 def test_ctrl_c():
