@@ -1,12 +1,13 @@
-"""What a ride's keys alone give reason to say. Every command says it."""
+"""What a ride's keys alone give reason to say."""
 
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from fesgen.advice.rig_notes import power_start_notes
-from fesgen.advice.whole_turn_notes import dynamic_notes
 from fesgen.anatomy import CHANNELS, group_of, muscles_of
-from fesgen.library import Modulation, Stimulated
+from fesgen.library import Allocation, Mode, Modulation, Stimulated
+from fesgen.library.control.from_ride import learns_by_encoder, scales_gains
+from fesgen.library.control.handover import NEAR
+from fesgen.library.control.modes import law_of
 from fesgen.library.control.reference import LISTENING
 from fesgen.library.rider.strength_duration import equivalent_current
 from fesgen.library.settings import channels, knows_current
@@ -19,14 +20,18 @@ from fesgen.ride.unused import listing
 
 BELIEFS = ("controller.inertia", *(f"controller.{channel}." for channel in CHANNELS))
 SMALL_HEIGHT, SMALL_MASS = 1.45, 45.0  # m and kg, below which an adult's strengths are doubtful (assumptions)
+LIGHT_INERTIA = 1.0  # kg m^2, below which a dynamic pattern was seen to swing with the default gains
+RISING_TURNS = 12  # in which the effort finds the target power, at the default gain (assumption)
+ENCODER_ERROR = "controller.learning.encoder_error_deg"
 
 
 def key_notes(values: Lookup) -> Iterator[str]:
+    """Every command gives these."""
     if values.family.has_cycle:
         yield from _small_rider(values)
         yield from _replaced_scale(values)
     if values.family.has_pulses:
-        for notes in (_low_ceilings, _late_changes, dynamic_notes):
+        for notes in (_low_ceilings, _late_changes, _dynamic_pattern):
             yield from notes(values)
         for variant in variants_in(values):
             with users_code():
@@ -81,9 +86,10 @@ def told_notes(values: Lookup, asked: set[str], varied: Iterable[str]) -> Iterat
         for key in followed.read.intersection(varied):
             if key.startswith(("rider.", "cycle.")):
                 told.setdefault(key, []).append(belief)
-    for key, beliefs in sorted(told.items())[:1]:
-        others = f" The same holds for {listing(sorted(told)[1:])}." if len(told) > 1 else ""
-        yield f"The controller is told each {key}. To keep it from that, set {listing(beliefs)}.{others}"
+    if told:
+        key, *rest = sorted(told)
+        others = f" The same holds for {listing(rest)}." if rest else ""
+        yield f"The controller is told each {key}. To keep it from that, set {listing(told[key])}.{others}"
 
 
 def _low_ceilings(values: Lookup) -> Iterator[str]:
@@ -122,6 +128,31 @@ def _late_changes(values: Lookup) -> Iterator[str]:
             yield f"The change in {key} at {late[0]:g} s has no effect: simulation.duration is {duration:g} s."
 
 
+def _dynamic_pattern(values: Lookup) -> Iterator[str]:
+    if not Allocation.chosen(values).plans_the_turn:
+        return
+    designed = values["controller.pattern_cadence_rpm"]
+    targets = [values["target.cadence_rpm"], *(rpm for _, rpm in values["target.changes"])]
+    if all(abs(rpm - designed) > NEAR * designed for rpm in targets):
+        yield (
+            f"The dynamic pattern is designed for {designed:g} rpm, and no target is within {NEAR:.0%} of that, so the "
+            "ride goes partly or wholly by the `optimal` pattern. Remove controller.pattern_cadence_rpm."
+        )
+    if values["controller.inertia"] < LIGHT_INERTIA and law_of(values).holds_cadence and not scales_gains(values):
+        yield (
+            f"With a dynamic pattern, the default gains make a cycle under {LIGHT_INERTIA:g} kg.m2 swing. Unless yours "
+            "are tuned to this one, set controller.scale_gains = true."
+        )
+
+
+def firmware_notes(values: Lookup) -> Iterator[str]:
+    if values.family.has_pulses and learns_by_encoder(values) and ENCODER_ERROR not in values.given:
+        yield (
+            f"The learning assumes that the encoder's once-per-turn error is at most {values[ENCODER_ERROR]:g}°, and "
+            f"takes more for a weak leg. State your encoder's as {ENCODER_ERROR}."
+        )
+
+
 def ramp_notes(ride: Ride) -> list[str]:
     """For figures of tracking: whether they cover a time in which the cadence is not yet meant to be the target."""
     settle, duration = ride["simulation.settle"], ride["simulation.duration"]
@@ -134,7 +165,7 @@ def ramp_notes(ride: Ride) -> list[str]:
             f"The cadence errors are judged from {settle:g} s, during the start-up ramp, which lasts until about "
             f"{ends:.3g} s. They show that ramp, and not the tracking. Ride longer, or raise simulation.settle."
         )
-    notes += power_start_notes(ride, ends)
+    notes += _power_start(ride, ends)
     before = ride["target.cadence_rpm"]
     for time, target in ride["target.changes"]:
         if target != before and time < duration and time + abs(target - before) / ramp > settle:
@@ -142,3 +173,13 @@ def ramp_notes(ride: Ride) -> list[str]:
             break
         before = target
     return notes
+
+
+def _power_start(ride: Ride, ramp_ends: float) -> Iterator[str]:
+    if Mode.chosen(ride).holds_power and (cadence := ride["target.cadence_rpm"]) > 0:
+        ready = ramp_ends + (ride["controller.power.learning_turns"] + 2 + RISING_TURNS) * 60 / cadence
+        if ride["simulation.settle"] < ready:
+            yield (
+                f"The power is judged from {ride['simulation.settle']:g} s, but learning the passive torque and "
+                f"finding the target last until about {ready:.0f} s. Ride longer, or raise simulation.settle."
+            )

@@ -1,11 +1,11 @@
 """What a failed ride's own numbers say about the remedy."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from statistics import mean
 
 import numpy as np
 
-from fesgen.advice.outputs import Outputs, unless_missing
 from fesgen.engine.session import Failure
 from fesgen.library import Stimulated
 from fesgen.library.control.laws import OpenLoop
@@ -28,12 +28,14 @@ LIMIT_OF_FAULT = {
     "back_pedal": "back_pedal_deg",
     "stall": "stall_time",
 }
-BREAKAGES = {"dies_at": "died", "reverses_at": "began to count backwards", "slips_at": "slipped"}
-RIG_BREAKAGES = {
+BREAKAGES = {
     "cycle.motor.flaws.dies_at": "motor died",
     "cycle.motor.flaws.runs_away_at": "motor ran away",
     "cycle.motor.flaws.reverses_at": "motor began to turn the wrong way",
     "torque_sensor.flaws.dies_at": "torque sensor died",
+    "encoder.flaws.dies_at": "encoder died",
+    "encoder.flaws.reverses_at": "encoder began to count backwards",
+    "encoder.flaws.slips_at": "encoder slipped",
 }
 RIG_REMEDIES = {
     "motor_blocked": "If nothing was in the way, the motor is too weak for the load and the legs' weight: raise "
@@ -50,21 +52,32 @@ RIG_REMEDIES = {
 }
 
 
+class _MissingOutputError(KeyError):
+    """A user's model may lack any output. Advice that needs a missing one is left out."""
+
+
+class _Outputs(dict[str, np.ndarray]):
+    """Samples, whose missing names can be told from any other KeyError."""
+
+    def __missing__(self, name: str) -> np.ndarray:
+        raise _MissingOutputError(name)
+
+
 def failure_notes(failure: Failure, ride: Ride, samples: Samples) -> Iterator[str]:
-    if (
-        not family_of(ride).has_pulses
-        or not {"effort", *(f"{name}_pulse_width_us" for name in channels(ride))} <= samples.keys()
-    ):
+    usual_outputs = {"effort", *(f"{name}_pulse_width_us" for name in channels(ride))}
+    if not family_of(ride).has_pulses or not usual_outputs <= samples.keys():
         return  # a controller of the user's own kind
-    code, samples = failure.code, Outputs(samples)
+    code, samples = failure.code, _Outputs(samples)
     if breakages := list(_breakages(ride, failure.time_s)):
         yield from breakages
         return  # advice on loads and limits would mislead
-    yield from unless_missing(_remedy(code, ride, samples))
+    with suppress(_MissingOutputError):
+        yield from _remedy(code, ride, samples)
     if code in ("cannot_start", "too_weak", "exhausted", "stall"):
         yield from _slow_pulses(ride)
     if code not in ("below_threshold", "cannot_start", "slow_start", "narrow_pulses"):
-        yield from unless_missing(_timing(ride, samples, decisive=code == "mistimed"))
+        with suppress(_MissingOutputError):
+            yield from _timing(ride, samples, decisive=code == "mistimed")
 
 
 def _remedy(code: str, ride: Ride, samples: Samples) -> Iterator[str]:
@@ -118,17 +131,13 @@ def _cannot_start(samples: Samples) -> str:
 
 
 def _breakages(ride: Ride, now: float) -> Iterator[str]:
-    for key, what in RIG_BREAKAGES.items():
-        if (at := ride[key]) is not None and at <= now:
-            yield f"The simulated {what} at {at:g} s, as {key} asks. The ride ended {now - at:.2f} s later."
-    times = {name: ride[f"encoder.flaws.{name}"] for name in BREAKAGES}
-    times["slips_at"] = (times["slips_at"] or 0) if abs(ride["encoder.flaws.slip_deg"] or 0) > NOTICEABLE_DEG else None
-    for name, at in times.items():
+    times = {key: ride[key] for key in BREAKAGES}
+    slips = abs(ride["encoder.flaws.slip_deg"] or 0) > NOTICEABLE_DEG
+    times["encoder.flaws.slips_at"] = (ride["encoder.flaws.slips_at"] or 0) if slips else None
+    for key, at in times.items():
         if at is not None and at <= now:
-            yield (
-                f"The simulated encoder {BREAKAGES[name]} at {at:g} s, as encoder.flaws asks. "
-                f"The ride ended {now - at:.2f} s later."
-            )
+            cause = "encoder.flaws" if key.startswith("encoder.") else key
+            yield f"The simulated {BREAKAGES[key]} at {at:g} s, as {cause} asks. The ride ended {now - at:.2f} s later."
 
 
 def _rules_of_a_start(ride: Ride) -> str:

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from fesgen.advice.key_notes import ramp_notes
-from fesgen.advice.rig_notes import ridden_notes
+from fesgen.advice.result_notes import ridden_notes
 from fesgen.compiler.model import internals
 from fesgen.devices.drivers.sensors import SerialEncoder, await_reading
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Motor, Remote, Stimulator, TorqueSensor

@@ -9,7 +9,7 @@ from typing import Any
 import casadi as ca
 
 import fesgen
-from fesgen.advice.whole_turn_notes import firmware_notes
+from fesgen.advice.key_notes import firmware_notes
 from fesgen.codegen import cortex, toolchain
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.controller import ControllerCode
@@ -80,7 +80,7 @@ def build(
     libraries, sizes, found = {}, None, None
     facts: dict[str, Any] = {"target": target, "versions": {"fesgen": fesgen.__version__, "casadi": ca.__version__}}
     if target == "host":
-        sources |= {} if not system.has_plant else _simulator(system, name)
+        sources |= _simulator(system, name) if system.has_plant else {}
         libraries[f"lib{name}{toolchain.SHARED_SUFFIX}"] = shared_library(sources).read_bytes()
     elif target in cortex.PROCESSORS:
         library = cortex.static_library(sources, name, target)
@@ -110,12 +110,12 @@ def _controller(system: System, name: str, target: str, check: bool = False) -> 
 def _exported(system: System, name: str, target: str) -> dict[str, bytes]:
     if target == "modelica":
         return exporting.modelica_file(system, name)
-    files = {} if not system.has_controller else exporting.controller_fmu(system, *_controller(system, name, target))
-    return files if not system.has_plant else exporting.plant_fmu(system, name) | files
+    files = exporting.controller_fmu(system, *_controller(system, name, target)) if system.has_controller else {}
+    return exporting.plant_fmu(system, name) | files if system.has_plant else files
 
 
 def _notes(system: System, target: str) -> list[str]:
-    notes = [] if target == "modelica" or not system.has_controller else _warnings(system.controller)
+    notes = _warnings(system.controller) if system.has_controller and target != "modelica" else []
     if not isinstance(system, RideSystem):
         return [*notes, *system.controller.misspelt]
     return [*notes, *notes_on(system), *(firmware_notes(system.lookup) if target != "modelica" else [])]
