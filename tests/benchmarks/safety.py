@@ -23,8 +23,9 @@ CHUNK = 40  # rides in one batch
 def healthy_chunk(columns):
     batch = Batch(ride_of(rows_of(columns)[0], 600))
     outcomes = batch.run({key: values.astype(float) for key, values in columns.items()})
-    ripple = outcomes.summary[:, batch.summary_keys.index("cadence_error_rms_rpm")]
-    return list(zip(outcomes.codes, outcomes.failure_times, ripple, strict=True))
+    return list(
+        zip(outcomes["failure_code"], outcomes["failure_time_s"], outcomes["cadence_error_rms_rpm"], strict=True)
+    )
 
 
 def healthy(pool, seed, count=1000):

@@ -167,7 +167,7 @@ def test_a_key_is_named_exactly_if_changing_it_changes_nothing(name):
     for key in keys:
         value = other_value(key, ride[key])
         outcomes = batch.run({key: np.array([ride[key], value], dtype=float)})
-        moved = not np.array_equal(*outcomes.summary)
+        moved = any(outcomes[name][0] != outcomes[name][1] for name in batch.summary_keys)
         notes = notes_on(batch.system, changes={key: value})
         named = any(key in re.findall(r"[\w.]+", note.partition("no effect, since")[0]) for note in notes)
         wrongly_named += [key] * (moved and named)

@@ -22,6 +22,10 @@ def run(columns, **options):
     return batch().run({key: np.array(values, dtype=float) for key, values in columns.items()}, **options)
 
 
+def summary(outcomes, rider):
+    return {key: outcomes[key][rider] for key in batch().summary_keys}
+
+
 def alone(columns, rider):
     return fesgen.simulate(RIDE.with_values({key: float(values[rider]) for key, values in columns.items()}))
 
@@ -38,11 +42,9 @@ def alone(columns, rider):
 )
 def test_each_row_is_that_riders_own_summary(columns):
     outcomes = run(columns)
-    assert not any(outcomes.reasons) and np.isnan(outcomes.failure_times).all()
-    for rider, row in enumerate(outcomes.summary):
-        assert dict(zip(batch().summary_keys, row, strict=True)) == pytest.approx(
-            alone(columns, rider).summary, rel=1e-6
-        )
+    assert not any(outcomes["failure"]) and np.isnan(outcomes["failure_time_s"]).all()
+    for rider in range(len(outcomes["failure"])):
+        assert summary(outcomes, rider) == pytest.approx(alone(columns, rider).summary, rel=1e-6)
 
 
 def test_refused_and_failed_riders_have_reasons_and_leave_the_others_alone():
@@ -52,19 +54,19 @@ def test_refused_and_failed_riders_have_reasons_and_leave_the_others_alone():
         "cycle.damping": [0.2, 0.2, 0.2, -1],
     }
     outcomes, failure = run(columns), alone(columns, 2).failure
-    assert outcomes.summary[0] == pytest.approx(list(alone(columns, 0).summary.values()), rel=1e-6)
-    assert np.isnan(outcomes.summary[1:]).all()
-    assert outcomes.codes[:4] == ["", "refused", failure.code, "refused"]
-    assert "reach" in outcomes.reasons[1] and "damping" in outcomes.reasons[3]
-    assert outcomes.reasons[2] == failure.reason
-    assert outcomes.failure_times == pytest.approx([np.nan, np.nan, failure.time_s, np.nan], nan_ok=True)
+    assert summary(outcomes, 0) == pytest.approx(alone(columns, 0).summary, rel=1e-6)
+    assert all(np.isnan(outcomes[key][1:]).all() for key in batch().summary_keys)
+    assert outcomes["failure_code"].tolist() == ["", "refused", failure.code, "refused"]
+    assert "reach" in outcomes["failure"][1] and "damping" in outcomes["failure"][3]
+    assert outcomes["failure"][2] == failure.reason
+    assert outcomes["failure_time_s"] == pytest.approx([np.nan, np.nan, failure.time_s, np.nan], nan_ok=True)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -1])
 @pytest.mark.parametrize("key", ["cycle.load", "rider.muscle.delay", "controller.radial_weight", "simulation.step"])
 def test_a_number_that_a_ride_file_refuses_is_refused_in_a_batch(key, value):
     outcomes = run({key: [value]})
-    assert key.rpartition(".")[2] in outcomes.reasons[0] and np.isnan(outcomes.summary).all()
+    assert key.rpartition(".")[2] in outcomes["failure"][0] and np.isnan(list(summary(outcomes, 0).values())).all()
 
 
 def test_threads_share_a_batch():
@@ -72,7 +74,8 @@ def test_threads_share_a_batch():
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(run, jobs))
     for job, outcomes in zip(jobs, found, strict=True):
-        assert (outcomes.summary == run(job).summary).all()
+        np.testing.assert_equal(outcomes, run(job))
+        assert not any(outcomes["failure"])
 
 
 def test_progress_can_abandon_the_work():

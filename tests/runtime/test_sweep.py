@@ -18,6 +18,23 @@ from fesgen.runtime.sweeps.plans import plan
 PAPER = fesgen.load("paper").with_values({"simulation.duration": 4, "simulation.settle": 1})
 STANDARD = standard({"simulation.settle": 5}, 15)
 LOADS = {"cycle.load": np.linspace(0.2, 1.5, 9)}
+KNEE_SPRING = """
+import fesgen
+from fesgen.library import Spring
+from fesgen.modeling import connect
+
+standard = fesgen.load_model("standard")
+Controller = standard.Controller
+
+class Plant(standard.Plant):
+    def __init__(self, ride):
+        super().__init__(ride)
+        self.spring = Spring(stiffness=3.0, rest_angle=-1.0)
+
+    def equations(self):
+        yield from super().equations()
+        yield connect(self.spring.shaft, self.legs["right"].knee.axis)
+"""
 
 
 def assert_matches_single_runs(ride, vary):
@@ -132,12 +149,18 @@ def test_a_rider_who_needs_other_equations_is_not_given_the_rides():
     assert_matches_single_runs(PAPER, {"rider.strength.vasti": [0, 30]})  # the rectus femoris keeps the group
 
 
+def test_a_dynamic_pattern_follows_a_varied_parameter_that_the_ride_does_not_give(tmp_path):
+    (tmp_path / "spring.py").write_text(KNEE_SPRING)
+    ride = STANDARD.with_values({"model": tmp_path / "spring.py", "controller.allocation": "dynamic"})
+    assert_matches_single_runs(ride, {"parameters.spring.stiffness": [3, 8]})
+
+
 def test_a_key_that_only_some_riders_read_is_not_overlooked():
     def compute(ride):
         return ride["cycle.damping"] if ride["cycle.load"] > 5 else 0
 
     columns = {"cycle.load": np.array([1.0, 6, 6]), "cycle.damping": np.array([1.0, 2, 3])}
-    assert Batch(PAPER)._derive(compute, columns, [""] * 3) == [0, 2, 3]
+    assert Batch(PAPER)._each(compute, columns, np.full(3, "", object)) == [0, 2, 3]
 
 
 @pytest.mark.thorough

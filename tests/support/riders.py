@@ -50,7 +50,7 @@ def run_batch(ride, columns):
     """Each summary key's values, and the reasons for failure."""
     batch = Batch(ride)
     outcomes = batch.run({key: np.asarray(values, dtype=float) for key, values in columns.items()})
-    return dict(zip(batch.summary_keys, outcomes.summary.T, strict=True)), outcomes.reasons
+    return {key: outcomes[key] for key in batch.summary_keys}, outcomes["failure"].tolist()
 
 
 def on_the_bench(parts, step, *signals):

@@ -24,7 +24,7 @@ def margins(ride: Ride) -> dict[str, Any]:
     batch = Batch(ride.with_values(short | lateness_beliefs(ride) | {"simulation.precision": "double"}))
 
     def holds(columns: dict[str, np.ndarray]) -> np.ndarray:
-        figures = dict(zip(batch.summary_keys, batch.run(columns).summary.T, strict=True))
+        figures = batch.run(columns)
         keeps_power = figures.get("power_error_rms_w", 0) <= TOLERATED_SHARE * ride["target.power_w"]
         return (figures.get("band_error_rms_rpm", figures["cadence_error_rms_rpm"]) <= TOLERATED_RPM) & keeps_power
 

@@ -22,7 +22,7 @@ from fesgen.ride.ride import Ride, lookup_of
 from fesgen.ride.schema import KEYS
 from fesgen.ride.unused import acting_keys, unused_key_notes
 from fesgen.runtime.notes import notes_on
-from fesgen.runtime.sweeps.batch import Batch, Columns
+from fesgen.runtime.sweeps.batch import Batch, Columns, rider_count
 from fesgen.runtime.sweeps.plans import is_key, plan
 from fesgen.runtime.sweeps.workers import spread, worker_count
 from fesgen.runtime.system import RideSystem
@@ -167,7 +167,7 @@ def sweep(
         notes = (*notes_on(batch.system, ["simulation.seed"], typical), *ramp_notes(ride))
     notes += tuple(told_notes(lookup_of(ride, **typical), batch.system.keys_asked(), typical))
     if labels := [name for name in planned if name not in columns]:
-        if taken := set(labels) & {"run", "failure", "failure_code", "failure_time_s", *batch.summary_keys}:
+        if taken := set(labels) & {"run", *batch.blank_outcomes(0)}:
             raise RideError(f"The table's column {min(taken)} has the name of one of the results. Rename it.")
         notes += (f"These columns are no keys, so they change nothing and go along as text: {', '.join(labels)}.",)
     return replace(run_all(batch, columns, workers, client, progress, planned), notes=notes, _title=ride.name)
@@ -200,18 +200,16 @@ def run_all(
     shown: Columns | None = None,
 ) -> Sweep:
     """`shown` are the columns before the results, if there are more of them than the keys."""
-    count = len(next(iter(columns.values())))
-    summary, times = np.full((len(batch.summary_keys), count), np.nan), np.full(count, np.nan)
-    reasons, codes = np.full((2, count), "", dtype=object)
-    finished, done = np.zeros(count, dtype=bool), 0
-    results = {"run": np.arange(count), **(shown or columns), **dict(zip(batch.summary_keys, summary, strict=True))}
-    results |= {"failure_time_s": times, "failure": reasons, "failure_code": codes}
+    count, done = rider_count(columns), 0
+    results = {"run": np.arange(count), **(shown or columns), **batch.blank_outcomes(count)}
+    finished = np.zeros(count, dtype=bool)
     try:
         with closing(spread(batch, columns, workers, client)) as shares:  # type: ignore[type-var]
             for share, outcomes in shares:
-                summary[:, share], times[share] = outcomes.summary.T, outcomes.failure_times
-                reasons[share], codes[share], finished[share] = outcomes.reasons, outcomes.codes, True
-                done += len(outcomes.reasons)
+                for name, values in outcomes.items():
+                    results[name][share] = values
+                finished[share] = True
+                done += share.stop - share.start
                 if progress:
                     progress(done / count)
     except KeyboardInterrupt:

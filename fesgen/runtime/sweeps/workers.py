@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from fesgen.errors import FesgenError
-from fesgen.runtime.sweeps.batch import Batch, Columns, Outcomes
+from fesgen.runtime.sweeps.batch import Batch, Columns, Outcomes, rider_count
 from fesgen.runtime.system import RideSystem
 
 SHARE_STEPS = 4_000_000  # of all its riders: about a second, which is what an interruption loses
@@ -63,7 +63,7 @@ def spread(batch: Batch, columns: Columns, workers: int | None, client: Any = No
 
 
 def _shares(batch: Batch, columns: Columns, workers: int) -> Iterator[slice]:
-    count = len(next(iter(columns.values())))
+    count = rider_count(columns)
     size = min(SHARE_STEPS / np.max(batch.steps(columns), initial=1), MOST_IN_SHARE, count / (4 * workers))
     size = WIDEST_LANES * max(1, int(size / WIDEST_LANES))
     return (slice(first, min(first + size, count)) for first in range(0, count, size))
