@@ -70,7 +70,7 @@ def test_rho_bounds_fresh_samples_and_is_not_far_above_them(bounds, radius):
     random, alphas = np.random.default_rng(7), (1.5, 1.5)
     times, z = np.sort(random.uniform(0, bounds.horizon, 10_000)), random.normal(size=(3, 10_000))
     sizes = radius * random.uniform(0.01, 1, len(times))
-    n = bounds.dynamics.n(times[None, :], bounds._states(times), z * sizes / np.linalg.norm(z, axis=0), alphas).full()
+    n = bounds.dynamics.n(times[None, :], bounds.states(times), z * sizes / np.linalg.norm(z, axis=0), alphas).full()
     largest = (np.abs(n - bounds.desired(times)[1]) / sizes).max()
     assert largest <= Rho(bounds, alphas)(radius) < 2 * largest
 

@@ -28,7 +28,7 @@ class Bounds:
         # Steps of the golden ratio never fall in step with the crank. More go to the start, which bends most.
         spread = np.arange(TIMES) * (math.sqrt(5) - 1) / 2 % 1
         self.times = np.sort(np.concatenate([spread, np.linspace(0, 1, TIMES // 20) ** 4])) * self.horizon
-        self._states = solve_ivp(
+        self.states = solve_ivp(
             lambda t, x: dynamics.target_rates(t, x).full().ravel(),
             (0, self.horizon),
             dynamics.start,
@@ -47,7 +47,7 @@ class Bounds:
             self.crank[name] = np.vstack([terms[name] for terms in (self.crank, *earlier)])
 
     def desired(self, times: np.ndarray) -> np.ndarray:
-        return self.dynamics.desired(times[None, :], self._states(times)).full()
+        return self.dynamics.desired(times[None, :], self.states(times)).full()
 
     @cached_property
     def kinks(self) -> np.ndarray:
@@ -68,12 +68,12 @@ class Rho:
     def __init__(self, bounds: Bounds, alphas: Sequence[float]) -> None:
         self._n, self._alphas = bounds.dynamics.n, alphas
         times = bounds.times[::2]
-        gradients = bounds.dynamics.n_gradient(times[None, :], bounds._states(times), alphas).full()
+        gradients = bounds.dynamics.n_gradient(times[None, :], bounds.states(times), alphas).full()
         steepness = np.linalg.norm(gradients, axis=0)
         self.at_zero = float(steepness.max())
         evenly = np.linspace(0, len(times) - 1, RHO_TIMES // 2).astype(int)
         chosen = np.union1d(evenly, np.argsort(steepness)[-RHO_TIMES // 2 :])
-        self._where = (times[None, chosen], bounds._states(times[chosen]))
+        self._where = (times[None, chosen], bounds.states(times[chosen]))
         self._n_d = bounds.n_d[::2][chosen]
         self._steepest = gradients[:, chosen] / steepness[chosen]
 

@@ -35,17 +35,12 @@ class ErrorDynamics:
         if not set(_MOTION) <= model.variables.keys() or internals(model).delays:
             raise HiddenDynamics("its model has a delay, or is not built on the paper's")
         self._angle, self._cadence, *self._target = entries(self._variables(*_MOTION))
-        places = [
-            [i for i, x in enumerate(entries(self._x)) if ca.is_equal(x, own)] for own in (self._angle, self._cadence)
-        ]
-        self._crank = [index for found in places for index in found]
-        commands = ca.SX.sym("u", len(model.inputs))
-        self._slope = model.rhs(self._t, self._x, self._d, commands, p)
-        self._commands = commands
-        others = [i for i in range(len(model.states)) if i not in self._crank]
-        if len(self._crank) != 2 or ca.depends_on(
-            self._slope[others, 0], column([self._angle, self._cadence, commands])
-        ):
+        states, motion = entries(self._x), [self._angle, self._cadence]
+        self._crank = [index for own in motion for index, state in enumerate(states) if ca.is_equal(state, own)]
+        self._commands = ca.SX.sym("u", len(model.inputs))
+        self._slope = model.rhs(self._t, self._x, self._d, self._commands, p)
+        others = [i for i in range(len(states)) if i not in self._crank]
+        if len(self._crank) != 2 or ca.depends_on(self._slope[others, 0], column([*motion, self._commands])):
             raise HiddenDynamics("its model has states besides the crank's angle and cadence, such as a lag")
         self._exogenous = column(0 if i in self._crank else rate for i, rate in enumerate(entries(self._slope)))
 
@@ -59,25 +54,14 @@ class ErrorDynamics:
     def _chi(self) -> dict[str, Expr]:
         """The controller's own commands, over its effort."""
         block = self.system.controller
-        memory, inputs, parameters, fetched = block.step.sx_in()
-        outputs = dict(
-            zip(
-                block.outputs,
-                entries(block.step(memory, inputs, parameters, fetched)[block.step.index_out("output")]),
-                strict=True,
-            )
-        )
         given = {"crank_angle": self._angle, "cadence": self._cadence, "target_angle": self._angle + 1}
         # A law that gives some effort other than 0, whatever the gains: RISE at its first step, with nu0 = 1.
         numbers = dict(zip(block.parameters, self.system.controller_parameters, strict=True)) | {"law.nu0": 1.0}
-        values = [
-            column([0] * memory.numel()),
-            column(given.get(name, 0) for name in block.inputs),
-            column(numbers.values()),
-        ]
-        commands = {name: value for name, value in outputs.items() if name.endswith("_command")}
-        shares = ca.substitute(list(commands.values()), [memory, inputs, parameters], values)
-        return dict(zip(commands, shares, strict=True))
+        inputs = column(given.get(name, 0) for name in block.inputs)
+        memory, _, _, fetched = block.step.sx_in()
+        stepped = block.step(ca.SX.zeros(memory.shape), inputs, column(numbers.values()), fetched)
+        outputs = zip(block.outputs, entries(stepped[block.step.index_out("output")]), strict=True)
+        return {name: share for name, share in outputs if name.endswith("_command")}
 
     @cached_property
     def _equation(self) -> tuple[Expr, Expr, Expr]:
@@ -90,22 +74,20 @@ class ErrorDynamics:
         omega = mass * sum(gains[name] * share for name, share in self._chi.items())
         return mass, omega, ca.substitute(acceleration, self._commands, ca.SX.zeros(self._commands.shape))
 
-    def _rate(self, value: Expr, z: Expr) -> Expr:
+    def _rate(self, value: Expr) -> Expr:
         """The time derivative, along the target and along the definitions of e2 and r."""
         (e1, e2, r), (alpha1, alpha2) = entries(self._z), entries(self._alphas)
-        moving = [self._t, self._x] + [e1, e2] * (z is self._z)
-        rates = [1, self._exogenous] + [e2 - alpha1 * e1, r - alpha2 * e2] * (z is self._z)
-        return ca.jtimes(value, column(moving), column(rates))
+        rates = column([1, self._exogenous, e2 - alpha1 * e1, r - alpha2 * e2])
+        return ca.jtimes(value, column([self._t, self._x, e1, e2]), rates)
 
     def _needed(self, z: Expr) -> tuple[Expr, Expr]:
         """M_Omega, and W_Omega + d_Omega: the input that would make r zero."""
         (e1, e2, _), (alpha1, alpha2) = entries(z), entries(self._alphas)
         e1_rate = e2 - alpha1 * e1
-        motion = column([self._target[0] - e1, self._target[1] - e1_rate])
-        mass, omega, coasting = entries(
-            ca.substitute(column(self._equation), column([self._angle, self._cadence]), motion)
-        )
-        wanted = self._rate(self._target[1], None) + alpha1 * e1_rate + alpha2 * e2
+        actual = column([self._angle, self._cadence])
+        from_errors = column([self._target[0] - e1, self._target[1] - e1_rate])
+        mass, omega, coasting = entries(ca.substitute(column(self._equation), actual, from_errors))
+        wanted = self._rate(self._target[1]) + alpha1 * e1_rate + alpha2 * e2
         return mass / omega, mass / omega * (wanted - coasting)
 
     @cached_property
@@ -117,14 +99,14 @@ class ErrorDynamics:
     def desired(self) -> ca.Function:
         """(t, x) -> S_d, N_d and the derivative of N_d."""
         s_d = self._needed(ca.SX.zeros(3))[1]
-        n_d = self._rate(s_d, None)
-        return self._function([s_d, n_d, self._rate(n_d, None)])
+        n_d = self._rate(s_d)
+        return self._function([s_d, n_d, self._rate(n_d)])
 
     @cached_property
     def n(self) -> ca.Function:
         """(t, x, z, alphas) -> N, which is N_d where z is 0."""
         inertia, needed = self._needed(self._z)
-        value = self._rate(needed, self._z) + self._z[1] - self._rate(inertia, self._z) * self._z[2] / 2
+        value = self._rate(needed) + self._z[1] - self._rate(inertia) * self._z[2] / 2
         return self._function([value], self._z, self._alphas)
 
     @cached_property
@@ -156,6 +138,5 @@ class ErrorDynamics:
         states = np.tile(self.start[:, None], len(angles))
         states[self._crank] = angles, np.full(len(angles), cadence)
         values = self._function([ca.densify(term) for term in terms.values()])(0, states).full()
-        return dict(
-            zip(terms, np.split(values, np.cumsum([term.numel() for term in terms.values()])[:-1]), strict=True)
-        )
+        ends = np.cumsum([term.numel() for term in terms.values()])
+        return dict(zip(terms, np.split(values, ends[:-1]), strict=True))

@@ -41,7 +41,8 @@ def stability(ride: Ride | str | Path) -> dict[str, Any]:
     ride = as_cycling_ride(ride, "The stability analysis")
     system = RideSystem(ride)
     system.check_numbers()
-    gaps, report = list(_gaps(ride)), {}
+    gaps = list(_gaps(ride))
+    report: dict[str, Any] = {"conditions": [], "assumptions": [], "figures": None, "suggested": None}
     try:
         try:
             dynamics = ErrorDynamics(_idealised(ride) if gaps else ride)
@@ -54,26 +55,21 @@ def stability(ride: Ride | str | Path) -> dict[str, Any]:
         if not gaps:
             raise
         notes = [f"The conditions cannot be evaluated, not even for an idealised rider. {error}"]
-    conditions, assumptions = report.get("conditions", []), report.get("assumptions", [])
-    needed = [item["satisfied"] for item in (*conditions, *assumptions) if item.get("needed", True)]
-    simulation = None if gaps else _simulated(dynamics)
+    needed = [item for item in (*report["conditions"], *report["assumptions"]) if item.get("needed", True)]
+    simulation = None
     if gaps:
-        twin = " The conditions are those of an idealised twin without these, and say nothing of this ride." * bool(
-            report
-        )
-        notes.insert(0, f"Theorem 1 does not cover this ride: {'; '.join(gaps)}.{twin}")
+        twin = " The conditions are those of an idealised twin without these, and say nothing of this ride."
+        notes.insert(0, f"Theorem 1 does not cover this ride: {'; '.join(gaps)}.{twin if report['conditions'] else ''}")
     else:
-        notes += _remarks(report, simulation or {})
+        simulation = _simulated(dynamics)
+        notes += _remarks(report, simulation)
     return {
-        "satisfied": not gaps and all(needed),
+        "satisfied": not gaps and all(item["satisfied"] for item in needed),
         "covered": not gaps,
-        "conditions": conditions,
-        "assumptions": assumptions,
-        "figures": report.get("figures"),
-        "suggested": report.get("suggested"),
+        **report,
         "simulation": simulation,
         "margins": margins(ride) if gaps else None,
-        "notes": [*notes, *notes_on(system, used=TWIN_READS * bool(gaps))],
+        "notes": [*notes, *notes_on(system, used=TWIN_READS if gaps else ())],
     }
 
 
@@ -142,11 +138,8 @@ def _evaluated(bounds: Bounds, *, covered: bool) -> dict[str, Any]:
 
 
 def _assumptions(bounds: Bounds) -> list[dict[str, Any]]:
-    knee, omega, effort = (
-        _span((bounds.crank["knee"] + TURN) / DEG),
-        _span(bounds.crank["omega_chi"]),
-        _span(bounds.s_d),
-    )
+    knee, omega = _span((bounds.crank["knee"] + TURN) / DEG), _span(bounds.crank["omega_chi"])
+    low, high = _span(bounds.s_d)
     kinks = ", ".join(dict.fromkeys(f"{angle / DEG:.0f}°" for angle in bounds.kinks))
     smooth = f"kinks at crank angles {kinks}; widen controller.blend_deg" if kinks else "two bounded derivatives"
     return [
@@ -155,11 +148,7 @@ def _assumptions(bounds: Bounds) -> list[dict[str, Any]]:
             ("knee_range", 180 < knee[0] <= knee[1] < 360, "q2 runs from {:.1f}° to {:.1f}°".format(*knee)),
             ("chi_smooth", not kinks, smooth),
             ("omega_positive", omega[0] > 0, f"the least torque at u = 1 is {omega[0]:.3g} N·m"),
-            (
-                "input_range",
-                0 <= effort[0] <= effort[1] <= 1,
-                "exact tracking needs u from {:.3g} to {:.3g}".format(*effort),
-            ),
+            ("input_range", 0 <= low <= high <= 1, f"exact tracking needs u from {low:.3g} to {high:.3g}"),
         )
     ]
 
@@ -170,9 +159,8 @@ def _suggested(bounds: Bounds, figures: dict[str, Any]) -> dict[str, float]:
     alpha = min(thresholds, key=thresholds.__getitem__)
     beta = max(SAFETY_FACTOR * (figures["zeta_Nd"] + figures["zeta_Nd_dot"] / alpha), LEAST_SUGGESTED)
     ks = SAFETY_FACTOR * thresholds[alpha]
-    gains = dict(
-        zip(GAINS, (alpha, alpha, float(f"{beta:.3g}"), float(f"{ks:.3g}"), float(f"{bounds.s_d[0]:.9g}")), strict=True)
-    )
+    rounded = (alpha, alpha, float(f"{beta:.3g}"), float(f"{ks:.3g}"), float(f"{bounds.s_d[0]:.9g}"))
+    gains = dict(zip(GAINS, rounded, strict=True))
     # The simulation holds u for a step, and such a gain needs a short one.
     step = max(float(f"{figures['M_omega'][0] / (ks + 1):.1g}"), KEYS["simulation.step"].min)
     return gains | {"simulation.step": min(bounds.dynamics.system.ride["simulation.step"], step)}
