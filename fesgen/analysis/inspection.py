@@ -13,7 +13,7 @@ from fesgen.anatomy import GROUPS
 from fesgen.errors import FesgenError, RideError
 from fesgen.library.allocation.allocations import Allocation, Tangent
 from fesgen.library.allocation.leg_model import Belief
-from fesgen.library.allocation.tangent_design import design_tangent, tangent_allocation
+from fesgen.library.allocation.tangent_design import tangent_shares
 from fesgen.library.settings import channels
 from fesgen.modeling import Expr
 from fesgen.ride.reading import as_cycling_ride
@@ -80,17 +80,12 @@ def _chi(ride: Ride, crank_angles: np.ndarray) -> dict[str, np.ndarray] | None:
     """By the controller's beliefs. None for a leg that has no tangent force, and whose ride needs none."""
     believed = Belief.of(ride, "right")
     try:
-        blend = design_tangent(believed, ride["controller.blend_deg"]).blend
+        shares = tangent_shares(believed, ride["controller.blend_deg"], crank_angles)
     except RideError:
         if Allocation.chosen(ride) is Tangent:
             raise
         return None
-
-    def shares(angle: Expr) -> list[Expr]:
-        chi, _ = tangent_allocation(believed, blend, angle)
-        return [chi.get(group, 0) for group in GROUPS]
-
-    return dict(zip(GROUPS, at_angles(shares, crank_angles).T, strict=True))
+    return dict(zip(GROUPS, shares + 0.0, strict=True))
 
 
 def _checked(q3_deg: Iterable[float]) -> list[float]:

@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 from fesgen.analysis.guard_stops import MOST_STOPS, guard_stops
 from fesgen.analysis.identification.conventions import measured, naming
 from fesgen.analysis.identification.driven import Driven, unknown_torque
-from fesgen.analysis.identification.prediction import HORIZON, Figures, Prediction, predict, verdict
+from fesgen.analysis.identification.prediction import HORIZON, Figures, predict, verdict
 from fesgen.analysis.identification.readings import eccentricity_notes
 from fesgen.analysis.identification.ridden import ridden
 from fesgen.display import Digest, Shown, data_frame
@@ -114,15 +114,10 @@ def replay(
         verdict(found),
     ]
     began = read.values["time"][0]
-    return Replay(
-        ride,
-        found.errors(False),
-        found.errors(True),
-        began + found.unseen_from,
-        tuple(stops),
-        tuple(notes),
-        _samples(found, began),
-    )
+    samples = {"time_s": began + found.time, "measured_rpm": found.measured}
+    samples |= {f"{name}_rpm": own for name, own in found.predicted.items()}
+    seen, unseen = found.errors(False), found.errors(True)
+    return Replay(ride, seen, unseen, began + found.unseen_from, tuple(stops), tuple(notes), samples)
 
 
 def _notes(ride: Ride, is_stimulated: bool, stops: int) -> Iterator[str]:
@@ -132,8 +127,3 @@ def _notes(ride: Ride, is_stimulated: bool, stops: int) -> Iterator[str]:
         yield "The prediction leaves out the rider's voluntary effort."
     if stops == MOST_STOPS:
         yield f"The guard was not followed beyond its first {MOST_STOPS} stops."
-
-
-def _samples(found: Prediction, began: float) -> dict[str, np.ndarray]:
-    predicted = {f"{name}_rpm": own for name, own in found.predicted.items()}
-    return {"time_s": began + found.time, "measured_rpm": found.measured, **predicted}

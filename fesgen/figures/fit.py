@@ -23,11 +23,9 @@ def fit_figure(title: str, panels: Sequence[Panel]) -> Figure:
         _draw(panel, top, bottom)
     for bottom in grid[1]:
         bottom.axhline(0, color=style.FAINT, linewidth=0.8)
-    entries: dict[str, Any] = {}
     for axes in grid.ravel():
         style.tidy(axes)
-        entries |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
-    style.legend_below(figure, sorted(entries.values(), key=lambda line: line.get_label() == "fitted"), 5)
+    style.legend_below(figure, sorted(style.labelled(grid.flat), key=lambda line: line.get_label() == "fitted"), 5)
     return figure
 
 

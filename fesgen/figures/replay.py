@@ -44,5 +44,5 @@ def replay_figure(replay: Any) -> Figure:
     axes["C"].spines[["top", "right"]].set_visible(False)
     axes["C"].set_xlabel("RMS error (rpm)")
     axes["C"].set_title("Where it was never fitted", loc="left", fontsize="medium")
-    style.legend_below(figure, axes["A"].get_legend_handles_labels()[0], 4)
+    style.legend_below(figure, style.labelled([axes["A"]]), 4)
     return figure

@@ -28,9 +28,8 @@ def ride_figure(result: Any) -> Figure:
     labels = _labels(result, sides)
     figure = style.new_figure(result.ride.name, 11 if close_up else 9, 1.2 + 1.6 * len(labels))
     _fix_margins(figure, len(labels))
-    grid: Any = figure.subplots(
-        len(labels), 1 + close_up, sharex="col", squeeze=False, width_ratios=[3, 2][: 1 + close_up]
-    )
+    widths = [3, 2] if close_up else [3]
+    grid: Any = figure.subplots(len(labels), len(widths), sharex="col", squeeze=False, width_ratios=widths)
     for axes in grid.flat:
         axes.set_title("", y=1)  # or Matplotlib measures every label to place it
     _draw_column(grid[:, 0], result, sides, slice(None))
@@ -48,7 +47,8 @@ def ride_figure(result: Any) -> Figure:
         grid[0, 0].set_title("The whole ride", loc="left", y=1, fontsize="medium")
     else:
         grid[0, 0].set_title(f"Failed at {result.failure.time_s:.4g} s", loc="left", y=1, color=style.FAILURE)
-    _add_legend(figure, grid[:, 0])
+    handles = style.labelled(grid[: 2 + len(sides), 0])  # the rig's panels have legends of their own
+    figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False, fontsize=9)
     return figure
 
 
@@ -74,14 +74,13 @@ def _tiring(result: Any) -> list[str]:
 
 def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: slice) -> None:
     def values(name: str) -> np.ndarray:
-        recorded = np.asarray(result[name])[rows]
-        return np.where(np.abs(recorded) < LARGEST_DRAWN, recorded, np.nan)
+        return drawable(result[name][rows])
 
     time, cadence = values("time_s"), values("cadence_rpm")
-    column[0].plot(*thinned(time, values("target_cadence_rpm")), color=style.TARGET, linewidth=3, label="target")
+    when, target = thinned(time, values("target_cadence_rpm"))
+    column[0].plot(when, target, color=style.TARGET, linewidth=3, label="target")
     if Mode.chosen(result.ride).has_band:
-        when, middle = thinned(time, values("target_cadence_rpm"))
-        edges = (middle + sign * result.ride["target.band_rpm"] / 2 for sign in (-1, 1))
+        edges = (target + sign * result.ride["target.band_rpm"] / 2 for sign in (-1, 1))
         column[0].fill_between(when, *edges, color=style.TARGET, alpha=0.25, linewidth=0, label="band")
     if "reference_cadence_rpm" in result.columns:
         reference = thinned(time, values("reference_cadence_rpm"))
@@ -101,21 +100,10 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
         if axes is not column[2]:
             axes.sharey(column[2])
     for axes, lines in zip(column[2 + len(sides) :], panels_of(result).values(), strict=False):
-        drawn = [
-            axes.plot(*thinned(time, values(name)), color=colour, linewidth=width, linestyle=dashes)[0]
-            for name, _, colour, width, dashes in lines
-        ]
+        for name, label, colour, width, dashes in lines:
+            axes.plot(*thinned(time, values(name)), color=colour, linewidth=width, linestyle=dashes, label=label)
         if lines[0].label and rows.start is None:
-            labels = [line.label for line in lines]
-            axes.legend(
-                drawn,
-                labels,
-                ncols=len(lines),
-                frameon=False,
-                fontsize="small",
-                loc="lower right",
-                bbox_to_anchor=(1, 0.94),
-            )
+            axes.legend(ncols=len(lines), frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 0.94))
     for channel in _tiring(result):
         colour, dashes = style.GROUP_COLOURS[group_of(channel)], ":" if side_of(channel) == "left" else "-"
         column[-1].plot(*thinned(time, values(f"{channel}_fitness")), color=colour, linewidth=1.2, linestyle=dashes)
@@ -129,14 +117,6 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
     column[-1].set_xlabel("Time (s)")
 
 
-def _add_legend(figure: Figure, column: Sequence[Axes]) -> None:
-    entries: dict[str, Any] = {}
-    for axes in column:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries.keys(), loc="lower center", ncols=len(entries), frameon=False, fontsize=9)
-
-
 def _turn_starts(time: np.ndarray, cadence_rpm: np.ndarray) -> np.ndarray:
     """The index of the first sample of each turn of the crank."""
     turned = np.cumsum(np.abs(np.nan_to_num(cadence_rpm)) / 60 * np.diff(time, prepend=time[:1]))
@@ -147,6 +127,10 @@ def _mean_per_turn(time: np.ndarray, values: np.ndarray, starts: np.ndarray) -> 
     """Steps as wide as the turns. The last turn is unfinished, so its mean would mislead, and it is left out."""
     means = np.add.reduceat(values, starts)[:-1] / np.diff(starts)
     return np.repeat(time[starts], 2)[1:-1], np.repeat(means, 2)
+
+
+def drawable(values: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(values) < LARGEST_DRAWN, values, np.nan)
 
 
 def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

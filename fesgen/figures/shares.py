@@ -1,19 +1,16 @@
 """The pattern that a ride's controller runs, as numbers to draw."""
 
-from functools import partial
-
 import numpy as np
 
 from fesgen.anatomy import GROUPS, group_of, side_of
 from fesgen.errors import FesgenError
 from fesgen.library.allocation.leg_model import Belief
-from fesgen.library.allocation.tangent_design import around, design_tangent, tangent_allocation
+from fesgen.library.allocation.tangent_design import tangent_shares
 from fesgen.library.control.cadence import CadenceController
 from fesgen.library.control.handover import steady_column
 from fesgen.library.control.ideal import IdealController
 from fesgen.library.settings import channels, sides
 from fesgen.model_files import exported, load_model
-from fesgen.modeling.declarations import Expr
 from fesgen.ride.ride import Ride
 from fesgen.runtime.system import RideSystem
 from fesgen.units import TURN
@@ -38,11 +35,5 @@ def shares(ride: Ride, angles: np.ndarray) -> dict[str, np.ndarray]:
         # Of a dynamic pattern, the columns that hold at its own cadence.
         shown = {name: columns.get(steady_column(name), columns[name]) for name in channels(ride)}
         return {name: np.interp(angles, rows, values, period=TURN) for name, values in shown.items()}
-    chi = {side: around(partial(_chi, ride, side))(angles) for side in sides(ride)}
+    chi = {side: tangent_shares(Belief.of(ride, side), ride["controller.blend_deg"], angles) for side in sides(ride)}
     return {name: chi[side_of(name)][GROUPS.index(group_of(name))] for name in channels(ride)}
-
-
-def _chi(ride: Ride, side: str, angle: Expr) -> list[Expr]:
-    belief = Belief.of(ride, side)
-    chi = tangent_allocation(belief, design_tangent(belief, ride["controller.blend_deg"]).blend, angle)[0]
-    return [chi.get(group, 0) for group in GROUPS]

@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
 from fesgen.figures import style
-from fesgen.figures.ride import LARGEST_DRAWN, NEEDED, ride_figure, thinned
+from fesgen.figures.ride import NEEDED, drawable, ride_figure, thinned
 from fesgen.ride.ride import Ride, family_of
 
 MOST_PANELS, MOST_LINES = 8, 6
@@ -31,8 +30,7 @@ def signals_figure(result: Any, title: str, units: Mapping[str, str]) -> Figure:
     column: Any = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, (unit, names) in zip(column, panels, strict=True):
         for name, colour in zip(names, COLOURS, strict=False):
-            values = np.where(np.abs(result[name]) < LARGEST_DRAWN, result[name], np.nan)
-            axes.plot(*thinned(time, values), color=colour, linewidth=1.2, label=name)
+            axes.plot(*thinned(time, drawable(result[name])), color=colour, linewidth=1.2, label=name)
         axes.set_ylabel("" if unit == "1" else unit, parse_math=False)
         axes.margins(x=0)
         style.tidy(axes)

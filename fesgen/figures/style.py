@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from matplotlib.artist import Artist
@@ -59,6 +59,12 @@ def png(figure: Figure) -> bytes:
     with any_script():
         figure.savefig(file, format="png", dpi=DOTS_PER_INCH, pil_kwargs={"compress_level": 3})
     return file.getvalue()
+
+
+def labelled(panels: Iterable[Axes]) -> list[Artist]:
+    """One artist for each label."""
+    artists = [artist for axes in panels for artist in axes.get_legend_handles_labels()[0]]
+    return list({artist.get_label(): artist for artist in artists}.values())
 
 
 def legend_below(figure: Figure, handles: Sequence[Artist], columns: int, title: str = "") -> None:

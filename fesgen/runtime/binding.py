@@ -37,7 +37,7 @@ def _traced(ride: Ride) -> tuple[RideSettings, Equations]:
     with users_code():
         flat = flatten(_instance(exported(module, "Plant"), settings))
         block = _instance(exported(module, "Controller"), settings)
-        traced = trace(block, () if not family_of(ride).has_cycle else CHANNELS, partial(ride_limits, settings))
+        traced = trace(block, CHANNELS if family_of(ride).has_cycle else (), partial(ride_limits, settings))
     for name, (symbol, declaration) in sorted(settings.symbols.items()):
         flat.add_parameter(name, symbol, declaration)
     equations = Equations(flat, traced, PARTS)

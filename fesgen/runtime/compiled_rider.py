@@ -59,13 +59,13 @@ class CompiledRider:
     Any number given here may be a symbol.
     """
 
-    def __init__(self, ride: Ride, as_it_is: tuple[RideSettings, Equations] | None = None) -> None:
+    def __init__(self, ride: Ride, traced: tuple[RideSettings, Equations] | None = None) -> None:
         """Given the ride's own equations, it switches nothing off, and so needs no second plant compiled."""
-        if not as_it_is:
+        if not traced:
             on_road = family_of(ride).has_pulses and ride["road.enabled"]
             flywheel = {"cycle.inertia": min(inertia_in_gear(ride), KEYS["cycle.inertia"].max)} if on_road else {}
             ride = ride.with_values(QUIET | flywheel)
-        settings, self._equations = as_it_is or equations_of(ride)
+        settings, self._equations = traced or equations_of(ride)
         self._model = model = self._equations.model
         self.step, self._approximate = float(ride["simulation.step"]), ride["simulation.approximate"]
         states = [name if "." in name else f"cycle.{name}" for name in model.states]  # either alias may be kept
@@ -110,8 +110,8 @@ class CompiledRider:
     ) -> Session:
         """The plant alone in C, with these inputs and changes of its parameters."""
         model, p = self._model, np.array([changes.get(name, value) for name, value in self.parameters.items()])
-        for name in inputs.keys() - model.inputs:
-            raise ModelError(f"The model has no input {name}, so it cannot follow a log.")
+        if unknown := inputs.keys() - model.inputs:
+            raise ModelError(f"The model has no input {min(unknown)}, so it cannot follow a log.")
         fed = {model.inputs.index(name): own for name, own in inputs.items()}
         numbers = Numbers.of(model, p, default_inputs(model), fed)
         names = [model.states[list(self.start).index(name)] if name in self.start else name for name in columns]

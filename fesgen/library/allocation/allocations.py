@@ -9,7 +9,7 @@ import numpy as np
 from fesgen.anatomy import CHANNELS, GROUPS, group_of, side_of
 from fesgen.library.allocation.leg_model import Belief
 from fesgen.library.allocation.optimal import optimal_commands
-from fesgen.library.allocation.tangent_design import around, design_tangent, tangent_allocation
+from fesgen.library.allocation.tangent_design import around, tangent_shares
 from fesgen.library.key import TUNED, Derived, Key
 from fesgen.library.rider.kinematics import dot
 from fesgen.library.settings import DesignValues, Values, channels
@@ -70,13 +70,7 @@ class Tangent(Allocation):
 
 @lru_cache(maxsize=256)
 def _tangent(belief: Belief, blend_deg: float) -> np.ndarray:
-    blend = design_tangent(belief, blend_deg).blend
-
-    def chi(angle: Expr) -> list[Expr]:
-        shares = tangent_allocation(belief, blend, angle)[0]
-        return [shares.get(group, 0) for group in GROUPS]
-
-    return around(chi)(ANGLES).T
+    return tangent_shares(belief, blend_deg, ANGLES).T
 
 
 class Windows(Allocation):

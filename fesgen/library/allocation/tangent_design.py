@@ -127,3 +127,14 @@ def usable_groups(belief: Belief) -> tuple[str, ...]:
             'strength, or set controller.allocation to "optimal" or "windows".'
         )
     return tuple(torques)
+
+
+def tangent_shares(belief: Belief, blend_deg: float, crank_angles: np.ndarray) -> np.ndarray:
+    """chi, with a row for each of GROUPS and a column for each angle."""
+    blend = design_tangent(belief, blend_deg).blend
+
+    def chi(angle: Expr) -> list[Expr]:
+        shares = tangent_allocation(belief, blend, angle)[0]
+        return [shares.get(group, 0) for group in GROUPS]
+
+    return around(chi)(crank_angles)
