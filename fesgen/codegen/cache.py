@@ -73,14 +73,8 @@ def shared_library(sources: Mapping[str, str], flags: Sequence[str] = ()) -> Pat
         with tempfile.TemporaryDirectory(prefix="fesgen-") as scratch:
             return toolchain.link_shared(compiler, sources, flags, Path(scratch))
 
-    key = digest(
-        sorted(sources.items()),
-        toolchain.identity(compiler),
-        toolchain.EXACT,
-        toolchain.GCC_TUNING,
-        list(flags),
-        machine,
-    )
+    options = (toolchain.EXACT, toolchain.GCC_TUNING, list(flags))
+    key = digest(sorted(sources.items()), toolchain.identity(compiler), options, machine)
     return entry(key + toolchain.SHARED_SUFFIX, make)
 
 

@@ -20,7 +20,6 @@ class ControllerCode:
     def __init__(self, block: Sampled, name: str, precision: Precision) -> None:
         interface.check_names(block)
         self.block, self.name, self.precision, self.real = block, name, precision, REAL[precision]
-        self.types = interface.output_types(block, self.real)
         # Without the outline, so that neither a comment nor a local variable's name changes it.
         self.hash = digest(self._mathematics(None), block.table, list(block.parameters))[:16]
 
@@ -71,7 +70,7 @@ class ControllerCode:
 
     def _sending(self, output: str) -> str:
         """The statement that puts the value {} in the output's field."""
-        kind, value = self.types[output], "{}"
+        kind, value = interface.output_type(self.block, output, self.real), "{}"
         if kind in interface.LARGEST:
             value = f"WHOLE({kind}, {{}}, {literal(interface.LARGEST[kind], self.precision)})"
         return f"out->{interface.output_place(self.block, output, self.name)} = {value}"
@@ -100,7 +99,7 @@ class ControllerCode:
         largest = "FLT_MAX" if self.precision == "single" else "DBL_MAX"
         most = float(np.finfo(np.float32 if self.precision == "single" else float).max)
         low, high = (
-            literal(value, self.precision) if abs(value) < most else "-" * (value < 0) + largest
+            literal(value, self.precision) if abs(value) < most else f"-{largest}" if value < 0 else largest
             for value in (item.min, item.max)
         )
         return low, high

@@ -46,7 +46,7 @@ def check_names(block: Sampled) -> None:
     for names in (
         [field.name for field in input_fields(block, "")],
         [name for name, _, _ in output_names],
-        [*block.parameters, *_structs(block.parameters), *["pattern"] * bool(block.table)],
+        [*block.parameters, *_structs(block.parameters), *(["pattern"] if block.table else [])],
         [*block.memories, *_structs(block.memories)],
         list(map(tables.field_name, block.stored_tables)),
         [name.upper() for name in (*block.channels, *(f"fault_{name}" for name in block.faults), *MACROS)],
@@ -73,33 +73,29 @@ def _split(block: Sampled, output: str) -> tuple[str | None, str]:
     return channel, output.removeprefix(f"{channel}_")
 
 
-def output_types(block: Sampled, real: str) -> dict[str, str]:
-    """A whole output has the narrowest type that holds its range, and that of the others in its array."""
-    ceilings: dict[str, float] = {}
-    fields = {output: _split(block, output)[1] for output in block.outputs}
-    for output, name in fields.items():
-        ceiling = LARGEST["uint32_t"] if block.outputs[output].unit == BITS else block.whole.get(output, math.inf)
-        ceilings[name] = max(ceilings.get(name, 0), ceiling)
-    return {
-        output: next((kind for kind, largest in LARGEST.items() if ceilings[name] <= largest), real)
-        for output, name in fields.items()
-    }
-
-
 def output_fields(block: Sampled, real: str) -> list[Field]:
     """Outputs whose names begin with a channel share an array, which has a place for every channel."""
-    groups: dict[str, dict[str | None, Output]] = {}
-    types = {_split(block, output)[1]: kind for output, kind in output_types(block, real).items()}
-    for output, item in block.outputs.items():
+    groups: dict[str, dict[str | None, str]] = {}
+    for output in block.outputs:
         channel, name = _split(block, output)
-        groups.setdefault(name, {})[channel] = item
+        groups.setdefault(name, {})[channel] = output
     fields = []
-    for name, items in groups.items():
-        first, notes = next(iter(items.values())), {channel: note_of(item) for channel, item in items.items()}
-        differ = len(set(notes.values())) > 1
-        note = " | ".join(f"[{channel}] {note}" for channel, note in notes.items()) if differ else note_of(first)
-        fields.append(Field(name, types[name], note, None not in items))
+    for name, outputs in groups.items():
+        notes = {channel: note_of(block.outputs[output]) for channel, output in outputs.items()}
+        distinct = set(notes.values())
+        note = distinct.pop() if len(distinct) == 1 else " | ".join(f"[{key}] {text}" for key, text in notes.items())
+        fields.append(Field(name, output_type(block, next(iter(outputs.values())), real), note, None not in outputs))
     return fields
+
+
+def output_type(block: Sampled, output: str, real: str) -> str:
+    """A whole output has the narrowest type that holds its range, and that of the others in its array."""
+    ceiling = max(
+        LARGEST["uint32_t"] if item.unit == BITS else block.whole.get(other, math.inf)
+        for other, item in block.outputs.items()
+        if _split(block, other)[1] == _split(block, output)[1]
+    )
+    return next((kind for kind, largest in LARGEST.items() if ceiling <= largest), real)
 
 
 def output_place(block: Sampled, output: str, prefix: str) -> str:

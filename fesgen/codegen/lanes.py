@@ -3,8 +3,6 @@
 A condition is a `real` too, but in a vector it is a mask of bits, and no number.
 """
 
-import textwrap
-
 from fesgen.codegen.operations import CONDITIONS, SIGNS, TESTED_OPERANDS, Operation, Places, rows_read_by
 from fesgen.codegen.rendering import literal
 
@@ -12,15 +10,11 @@ _FORMS = {"const": "{}", "neg": "-{}"} | {name: f"{{}} {SIGNS[name]} {{}}" for n
 _MASKS = {"lt": "less", "le": "at_most", "eq": "equal", "ne": "unequal", "and": "both", "or": "either"}
 
 
-def body(listed: list[Operation], arguments: Places, results: Places) -> str:
-    """Declarations and statements. A result with {} in it is a whole statement, with that as the value's place."""
-    names = {operation: f"a{register}" for operation, register in _registers(listed).items()}
-    declaration = textwrap.wrap(f"real {', '.join(dict.fromkeys(names.values()))};", 110) if names else []
-    return "\n".join("    " + line for line in declaration + _statements(listed, names, arguments, results))
-
-
 def in_pieces(listed: list[Operation], arguments: Places, results: Places, size: int) -> tuple[list[str], int]:
-    """Runs of statements, and the length of the array `a` in which they pass their values on."""
+    """Runs of `size` statements, and the length of the array `a` that holds their values.
+
+    A result with {} in it is a whole statement, with that as the value's place.
+    """
     names = {operation: f"a[{register}]" for operation, register in _registers(listed).items()}
     lines = ["    " + line for line in _statements(listed, names, arguments, results)]
     return ["\n".join(lines[first : first + size]) for first in range(0, len(lines), size)], len(set(names.values()))

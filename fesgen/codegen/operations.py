@@ -41,17 +41,24 @@ class Operation:
 
 
 def operations(function: ca.Function) -> list[Operation]:
-    """Those that the results need. They keep CasADi's order, in which a table's row is found before it is read."""
+    """Those that the results need, all of which C must have."""
+    listed = needed_operations(function)
+    for operation in listed:
+        if operation.name not in _SUPPORTED:
+            raise ModelError(
+                f"The model uses an operation that fesgen cannot turn into C ({operation.name}). "
+                "Write it with arithmetic, comparisons, casadi.if_else and the functions of C's math.h."
+            )
+    return listed
+
+
+def needed_operations(function: ca.Function) -> list[Operation]:
+    """They keep CasADi's order, in which a table's row is found before it is read."""
     listed = instructions(function)
     needed: set[Operation] = set()
     for operation in reversed(listed):
         if operation.name == "output" or operation in needed:
             needed.update((operation, *operation.sources))
-            if operation.name not in _SUPPORTED:
-                raise ModelError(
-                    f"The model uses an operation that fesgen cannot turn into C ({operation.name}). "
-                    "Write it with arithmetic, comparisons, casadi.if_else and the functions of C's math.h."
-                )
     return [operation for operation in listed if operation in needed]
 
 

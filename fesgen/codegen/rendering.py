@@ -36,13 +36,14 @@ def check_name(name: str) -> None:
 
 
 def literal(value: float, precision: Precision = "double") -> str:
+    suffix, cast = ("f", "") if precision == "single" else ("", "(double)")
     if precision == "single":
         with np.errstate(over="ignore"):
             value = float(str(np.float32(value)))
-    if not math.isfinite(value):
-        macro = "NAN" if math.isnan(value) else "INFINITY"  # both are floats
-        return "-" * (value < 0) + "(double)" * (precision == "double") + macro
-    return repr(float(value)) + "f" * (precision == "single")
+    if math.isfinite(value):
+        return f"{float(value)!r}{suffix}"
+    macro = cast + ("NAN" if math.isnan(value) else "INFINITY")  # both are floats
+    return f"-{macro}" if value < 0 else macro
 
 
 def comment(text: str) -> str:

@@ -53,5 +53,5 @@ def applied(name: str, operands: list[Text], precision: Precision) -> Text:
     if name in ("neg", "not"):
         operand = f"({left.text})" if left.text.startswith("-") else left.bound(ATOM)
         return Text(("-" if name == "neg" else "!") + operand, is_condition=name in CONDITIONS)
-    function = HELPERS.get(name, name + "f" * (precision == "single"))
+    function = HELPERS.get(name, f"{name}f" if precision == "single" else name)
     return Text(f"{function}({', '.join(text.text for text in operands)})")

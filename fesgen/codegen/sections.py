@@ -27,7 +27,7 @@ def labelled(listed: list[Operation], outline: Outline) -> list[tuple[Label, Ope
         operands = [same.get(operand, operand) for operand in item.operands]
         if item.name == "output" and item.operands[0] in same:
             found.append((outline.labels[item.place[1]], same[item.operands[0]]))
-        for order in (operands, operands[::-1])[: 1 + (item.name in _COMMUTING)]:
+        for order in (operands, operands[::-1]) if item.name in _COMMUTING else (operands,):
             if twin := by_form.get((item.name, *(item.place or order))):
                 same[item] = twin
     return found

@@ -1,5 +1,6 @@
 """The C sources of a simulator."""
 
+import math
 from typing import Any
 
 import casadi as ca
@@ -9,7 +10,7 @@ from fesgen.codegen.operations import indexed, operations
 from fesgen.codegen.rendering import render
 from fesgen.compiler.model import internals
 from fesgen.compiler.sampled import Sampled
-from fesgen.compiler.stepping import HORIZONS, Loop, TableLayout
+from fesgen.compiler.stepping import HORIZONS, Loop
 from fesgen.modeling.faults import FAULTS
 
 MOST_INLINED = 600  # instructions. Small stages run faster side by side; large ones only take longer to compile
@@ -32,7 +33,7 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         }
         for title, function in loop.functions.items()
     ]
-    table = _angle_table(loop.angle_table) if loop.angle_table else None
+    table = None if loop.table_angle is None else _angle_table(loop)
     outputs = list(block.outputs) if block else []
     context = {
         "n": name,
@@ -68,9 +69,10 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
     }
 
 
-def _angle_table(layout: TableLayout) -> dict[str, Any]:
-    """The columns lie in blocks of four."""
-    return layout._asdict() | {"rows": ROWS, "blocks": -(-layout.columns // 4), "miss": MISS, "noise": NOISE}
+def _angle_table(loop: Loop) -> dict[str, Any]:
+    columns = loop.functions["periodic"].nnz_out(0)
+    blocks = math.ceil(columns / 4)  # the columns lie in blocks of four
+    return {"angle": loop.table_angle, "rows": ROWS, "columns": columns, "blocks": blocks, "miss": MISS, "noise": NOISE}
 
 
 def _depends_on_state(function: ca.Function) -> bool:
@@ -84,8 +86,7 @@ def _text(function: ca.Function, block: Sampled | None) -> dict[str, Any]:
     if block:
         text = tables.in_lanes(block)
         arguments["table"], results["row"] = text.fetched, text.rows
-    parts = operations(function), list(arguments.values()), list(results.values())
-    if function.n_instructions() <= MOST_IN_ONE_PIECE and function.nnz_out() <= MOST_STORES_IN_ONE_PIECE:
-        return {"body": lanes.body(*parts), "pieces": []}
-    pieces, temporaries = lanes.in_pieces(*parts, PIECE)
+    is_short = function.n_instructions() <= MOST_IN_ONE_PIECE and function.nnz_out() <= MOST_STORES_IN_ONE_PIECE
+    size = MOST_IN_ONE_PIECE if is_short else PIECE
+    pieces, temporaries = lanes.in_pieces(operations(function), list(arguments.values()), list(results.values()), size)
     return {"pieces": pieces, "temporaries": temporaries}

@@ -93,22 +93,8 @@ def link_shared(compiler: Sequence[str], sources: Mapping[str, str], flags: Sequ
     if _is_for_msvc(version):
         raise ToolchainError(f"{compiler[0]} builds for MSVC, which fesgen cannot load. Unset CC, and run: {EXTRA}")
     tuning = GCC_TUNING if "Free Software Foundation" in version else ()
-    run_tool(
-        [
-            *compiler,
-            *EXACT,
-            *tuning,
-            *flags,
-            "-shared",
-            *position_independent,
-            "-Iinclude",
-            *files,
-            "-o",
-            output,
-            "-lm",
-        ],
-        folder,
-    )
+    options = [*EXACT, *tuning, *flags, "-shared", *position_independent, "-Iinclude"]
+    run_tool([*compiler, *options, *files, "-o", output, "-lm"], folder)
     if not (folder / output).is_file():
         raise ToolchainError(f"{compiler[0]} wrote no library. Set CC to a C compiler that takes gcc's options.")
     return (folder / output).read_bytes()

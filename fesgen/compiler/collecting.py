@@ -59,7 +59,7 @@ class Collector:
             elif key in self._periodic:
                 terms[key] = self._periodic_terms(node, arguments, operands)
             elif key not in changed:
-                terms[key] = self._plain_terms(node, operands)
+                terms[key] = self._factor(node)
             elif found := self._combined(node.op(), operands):
                 terms[key] = found
             else:
@@ -73,14 +73,6 @@ class Collector:
         if (is_multiple or node.op() in (ca.OP_NEG, ca.OP_TWICE)) and (found := self._combined(node.op(), operands)):
             return found
         return {(): Coefficient(ONE, node)}
-
-    def _plain_terms(self, node: Expr, operands: list[Terms]) -> Terms:
-        """Only products of states are looked into, since only they come back in other terms."""
-        if operands and all(self._is_of_states(product) for terms in operands for product in terms):
-            found = self._combined(node.op(), operands) if node.op() not in (ca.OP_ADD, ca.OP_SUB) else None
-            if found:
-                return found
-        return self._factor(node)
 
     def _combined(self, op: int, operands: list[Terms]) -> Terms | None:
         first, last = operands[0], operands[-1]

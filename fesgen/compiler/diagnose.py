@@ -27,7 +27,7 @@ def check_balance(flat: Flat) -> None:
     lines = []
     for path, (kind, missing) in flat.balances.items():
         title = f"{path} ({kind})" if path else kind
-        count = f"{abs(missing)} equation{'s' * (abs(missing) > 1)}"
+        count = "1 equation" if abs(missing) == 1 else f"{abs(missing)} equations"
         if missing > 0:
             own = [u for u in loose if not path or u.name.startswith(path + ".")]
             used = {

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import casadi as ca
 
@@ -83,6 +83,10 @@ class Flat:
     # Per component: its class name, and how many more unknowns than equations it has.
     balances: dict[str, tuple[str, int]] = field(default_factory=dict)
 
+    @property
+    def declared_parameters(self) -> dict[str, Parameter]:
+        return {name: cast(Parameter, known.declaration) for name, known in self.parameters.items()}
+
     def add_parameter(self, name: str, symbol: Expr, declaration: Parameter) -> None:
         self.parameters[name] = Known(symbol, declaration)
 
@@ -104,7 +108,6 @@ class Derivatives:
 
     def __init__(self, flat: Flat) -> None:
         self._flat = flat
-        self._inputs: dict[int, str] = {}
         self.index: dict[int, tuple[Unknown, int]] = {
             symbol.element_hash(): (unknown, order)
             for unknown in flat.unknowns
@@ -118,8 +121,7 @@ class Derivatives:
 
     def of(self, expression: Expr, origin: str) -> Expr:
         self._flat.differentiated.append((expression, origin))
-        if len(self._inputs) != len(self._flat.inputs):  # each delay adds one
-            self._inputs = {known.symbol.element_hash(): name for name, known in self._flat.inputs.items()}
+        inputs = {known.symbol.element_hash(): name for name, known in self._flat.inputs.items()}
         symbols, rates = [], []
         for symbol in ca.symvar(expression):
             if found := self.index.get(symbol.element_hash()):
@@ -128,7 +130,7 @@ class Derivatives:
             elif ca.is_equal(symbol, time):
                 symbols.append(symbol)
                 rates.append(ca.SX(1))
-            elif name := self._inputs.get(symbol.element_hash()):
+            elif name := inputs.get(symbol.element_hash()):
                 raise ModelError(
                     f"{origin} needs the derivative of the input {name}, which is not known. "
                     "Pass the input through a lag, or make its derivative the input."

@@ -54,17 +54,6 @@ def rewrite(expressions: Sequence[Expr], rule: Callable[[Expr, list[Expr]], Expr
     return [new.get(expression.element_hash(), expression) for expression in expressions]
 
 
-def share_sines(expressions: Sequence[Expr]) -> list[Expr]:
-    """Move minus signs out of sines and cosines, so that f(-x) and f(x) cost one call."""
-
-    def rule(node: Expr, arguments: list[Expr]) -> Expr | None:
-        if node.op() not in (ca.OP_SIN, ca.OP_COS) or not arguments[0].is_op(ca.OP_NEG):
-            return None
-        return -ca.sin(arguments[0].dep(0)) if node.op() == ca.OP_SIN else ca.cos(arguments[0].dep(0))
-
-    return rewrite(expressions, rule)
-
-
 def symbols_in(expression: Expr) -> list[int]:
     return [symbol.element_hash() for symbol in ca.symvar(expression)]
 

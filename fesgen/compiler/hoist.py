@@ -4,20 +4,22 @@ from collections import Counter
 
 import casadi as ca
 
-from fesgen.compiler.graph import column, entries, postorder, rewrite
+from fesgen.compiler.graph import column, entries, postorder, rewrite, symbols_in
 from fesgen.modeling.declarations import Expr
 
 
-def hoist(groups: list[Expr], slow: Expr) -> tuple[list[Expr], Expr, Expr]:
+def hoist(groups: list[Expr], slow: Expr, fixed: Expr = None) -> tuple[list[Expr], Expr, Expr]:
     """Rewrite columns so that they use `slow` only through new symbols. Returns columns, symbols and their values.
 
+    The values may use `fixed` too, but what depends on that alone is left for a later hoist.
     A division by a slow value becomes a multiplication by its reciprocal, which may change the last bit.
     """
-    is_slow = {symbol.element_hash() for symbol in entries(slow)}
+    is_fixed = set() if fixed is None else set(symbols_in(fixed))
+    is_slow = is_fixed | set(symbols_in(slow))
     lifted: dict[tuple[int, bool], tuple[Expr, Expr]] = {}
 
     def lift(node: Expr, invert: bool = False) -> Expr:
-        if node.is_constant():
+        if node.is_constant() or node.element_hash() in is_fixed:
             return 1 / node if invert else node
         key = (node.element_hash(), invert)
         if key not in lifted:
@@ -28,6 +30,8 @@ def hoist(groups: list[Expr], slow: Expr) -> tuple[list[Expr], Expr, Expr]:
         slow_ones = [argument.element_hash() in is_slow for argument in arguments]
         if node.is_constant() or (arguments and all(slow_ones)):
             is_slow.add(node.element_hash())
+            if all(argument.element_hash() in is_fixed for argument in arguments):
+                is_fixed.add(node.element_hash())
         elif node.op() == ca.OP_DIV and slow_ones[1]:
             return arguments[0] * lift(arguments[1], invert=True)
         elif any(slow_ones):
@@ -39,17 +43,6 @@ def hoist(groups: list[Expr], slow: Expr) -> tuple[list[Expr], Expr, Expr]:
     results = iter([lift(node) if node.element_hash() in is_slow else node for node in rewritten])
     columns = [column([next(results) for _ in range(group.numel())]) for group in groups]
     return columns, column(symbol for symbol, _ in lifted.values()), column(value for _, value in lifted.values())
-
-
-def hoist_between(groups: list[Expr], slow: Expr, fixed: Expr) -> tuple[list[Expr], Expr, Expr]:
-    """As `hoist`, for what depends on `slow` and `fixed`. What depends on `fixed` alone is left for a later hoist."""
-    hoisted, symbols, values = hoist(groups, column([slow, fixed]))
-    changes = ca.which_depends(values, slow, 1, True) if slow.numel() and values.numel() else [False] * values.numel()
-    pairs = list(zip(entries(symbols), entries(values), strict=True))
-    taken = [pair for pair, is_taken in zip(pairs, changes, strict=True) if is_taken]
-    left = [pair for pair, is_taken in zip(pairs, changes, strict=True) if not is_taken]
-    put_back = [column(symbol for symbol, _ in left)], [column(value for _, value in left)]
-    return ca.substitute(hoisted, *put_back), column(symbol for symbol, _ in taken), column(value for _, value in taken)
 
 
 def share_divisions(results: list[Expr]) -> list[Expr]:

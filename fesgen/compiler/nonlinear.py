@@ -1,4 +1,4 @@
-"""Nonlinear blocks: by a closed form that a component offers, else by Newton's method."""
+"""Nonlinear blocks: tearing them, and using what a closed form knows of its angles."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,6 @@ import casadi as ca
 from fesgen.compiler.graph import column, entries, is_affine, rewrite, substitute, symbols_in
 from fesgen.modeling.declarations import Expr
 from fesgen.modeling.statements import Angle
-
-WRITTEN_ITERATIONS = 5
 
 
 @dataclass
@@ -42,19 +40,6 @@ def tear(residuals: list[Expr], unknowns: list[Expr], order: list[int], given: l
         else:
             torn.tears.append(waiting.pop(next(iter(waiting))))
     return torn
-
-
-def newton_step(residuals: Expr, unknowns: Expr) -> Expr:
-    """What Newton's method would subtract from the unknowns."""
-    return ca.densify(ca.solve(ca.jacobian(residuals, unknowns), residuals))
-
-
-def iterated(step: Expr, unknowns: Expr, start: Expr) -> list[Expr]:
-    """A few whole steps, written out so that they can be differentiated. The simulator has a damped loop instead."""
-    point = start
-    for _ in range(WRITTEN_ITERATIONS):
-        point = point - ca.substitute(step, unknowns, point)
-    return entries(point)
 
 
 def reuse_sines(expressions: list[Expr], angles: dict[int, Angle]) -> list[Expr]:

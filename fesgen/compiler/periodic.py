@@ -20,13 +20,12 @@ class AngleTable(NamedTuple):
     state: int  # the angle's index
     symbols: Expr  # one for each column
     functions: Expr  # of the angle and the parameters
-    in_slope: int  # the first so many are all that the slope needs
 
 
 def tabulate(
     groups: list[Expr], x: Expr, candidates: Sequence[int], constants: Expr, held: Expr
 ) -> tuple[list[Expr], AngleTable | None]:
-    """Rewrites the groups, of which the first is the slope, to use a table in the state for which that pays best."""
+    """Rewrites the groups to use a table in the state for which that pays best."""
     flat = entries(ca.cse(column(groups)))
     nodes, states = list(postorder(flat)), entries(x)
     constant = _only_of(nodes, constants)
@@ -38,12 +37,12 @@ def tabulate(
         return groups, None
     best = max(costs, key=costs.__getitem__)
     collector = Collector(constant, found[best], _only_of(nodes, column([constants, held])), states)
-    rewritten = iter(collector.rewritten(flat, nodes))
-    columns = [column([next(rewritten) for _ in range(group.numel())]) for group in groups]
-    columns, table = _in_order_of_use(columns, collector.tabulated, best)
+    rewritten = collector.rewritten(flat, nodes)
+    rewritten, table = _without_repeats(rewritten, collector.tabulated, best)
     if _cost(list(postorder(entries(table.functions))), None) < LOOKUP_COST + COLUMN_COST * table.symbols.numel():
         return groups, None
-    return columns, table
+    results = iter(rewritten)
+    return [column([next(results) for _ in range(group.numel())]) for group in groups], table
 
 
 def _only_of(nodes: list[tuple[Expr, list[Expr]]], symbols: Expr) -> set[int]:
@@ -86,16 +85,14 @@ def _cost(nodes: list[tuple[Expr, list[Expr]]], counted: set[int] | None) -> int
     return sum(_COSTS.get(node.op(), ELEMENTARY_COST) for node in chosen)
 
 
-def _in_order_of_use(
-    groups: list[Expr], tabulated: list[tuple[Expr, Expr]], state: int
+def _without_repeats(
+    expressions: list[Expr], tabulated: list[tuple[Expr, Expr]], state: int
 ) -> tuple[list[Expr], AngleTable]:
-    """One column for each different function that is used, and the first group's before the others."""
+    """One column for each different function that is used, in the order of use."""
     symbols, functions = [symbol for symbol, _ in tabulated], entries(ca.cse(column(f for _, f in tabulated)))
     first: dict[int, Expr] = {}
     shared = [first.setdefault(f.element_hash(), symbol) for symbol, f in zip(symbols, functions, strict=True)]
-    groups = [column(substitute(entries(group), symbols, shared)) for group in groups]
-    in_slope, used = set(symbols_in(groups[0])), set(symbols_in(column(groups)))
-    kept = [pair for pair in zip(symbols, functions, strict=True) if pair[0].element_hash() in used]
-    kept.sort(key=lambda pair: pair[0].element_hash() not in in_slope)
-    count = sum(symbol.element_hash() in in_slope for symbol, _ in kept)
-    return groups, AngleTable(state, column(s for s, _ in kept), column(f for _, f in kept), count)
+    expressions = substitute(expressions, symbols, shared)
+    position = {symbol.element_hash(): index for index, symbol in enumerate(symbols)}
+    used = [position[key] for key in symbols_in(column(expressions)) if key in position]
+    return expressions, AngleTable(state, column(symbols[i] for i in used), column(functions[i] for i in used))

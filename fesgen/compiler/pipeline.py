@@ -1,24 +1,24 @@
 """The compiler's passes in order: from a `Flat` model to a `Model`."""
 
 import math
-from typing import cast
 
 import casadi as ca
 
 from fesgen.compiler.aliases import remove_aliases
 from fesgen.compiler.diagnose import check_balance, listing
 from fesgen.compiler.flat import Derivatives, Equation, Flat, Preference
-from fesgen.compiler.graph import column, entries, share_sines, substitute, symbols_in
+from fesgen.compiler.graph import column, entries, substitute, symbols_in
 from fesgen.compiler.index_reduction import IndexOne, reduce_index
 from fesgen.compiler.initial import Start
 from fesgen.compiler.jumps import guard_against_jumps
 from fesgen.compiler.model import Cause, Constraints, Internals, Model
-from fesgen.compiler.solve import Solution
+from fesgen.compiler.solve import NewtonBlock, Solution
 from fesgen.errors import ModelError
-from fesgen.modeling.declarations import Expr, Parameter
+from fesgen.modeling.declarations import Expr
 from fesgen.modeling.statements import Assert, step_size, time
 
 CLOSURE_TOLERANCE = 1e-6  # in the units of the loop's equations
+WRITTEN_ITERATIONS = 5
 
 
 def compile_flat(flat: Flat) -> Model:
@@ -35,7 +35,8 @@ class _Assembler:
     def __init__(self, flat: Flat, system: IndexOne, solution: Solution) -> None:
         self.flat, self.system, self.states, self.solution = flat, system, system.states, solution
         self.x = [unknown.chain[order] for unknown, order in self.states]
-        self.roots = [item.slot[0].chain[item.slot[1]] for item in solution.iterated]
+        self.iterated = [slot for block in solution.newton_blocks for slot in block.slots]
+        self.roots = [unknown.chain[order] for unknown, order in self.iterated]
         self.d = [known.symbol for known in flat.discretes.values()] + self.roots
         self.arguments = {
             "t": time,
@@ -49,19 +50,19 @@ class _Assembler:
         }
 
     def model(self) -> Model:
-        flat, solution = self.flat, self.solution
+        flat = self.flat
         knowns = flat.discretes | flat.inputs
         rates = [unknown.chain[order + 1] for unknown, order in self.states]
         values = [unknown.chain[0] for unknown in flat.unknowns] + [known.symbol for known in knowns.values()]
         inner = self.internals(self.function("rhs", rates), self.function("values", values))
         return Model(
             states=tuple(unknown.label(order) for unknown, order in self.states),
-            discretes=(*flat.discretes, *(f"previous({i.slot[0].label(i.slot[1])})" for i in solution.iterated)),
+            discretes=(*flat.discretes, *(f"previous({unknown.label(order)})" for unknown, order in self.iterated)),
             inputs=tuple(flat.inputs),
-            parameters={name: cast(Parameter, known.declaration) for name, known in flat.parameters.items()},
+            parameters=flat.declared_parameters,
             variables={u.name: u.declaration for u in flat.unknowns} | {n: k.declaration for n, k in knowns.items()},
-            rhs=self.iterating("rhs", rates) if self.roots else inner.rhs,
-            values=self.iterating("values", values) if self.roots else inner.values,
+            rhs=self.iterating(inner.rhs, inner.newton),
+            values=self.iterating(inner.values, inner.newton),
             _internals=inner,
         )
 
@@ -73,7 +74,7 @@ class _Assembler:
             recorded=tuple(flat.recorded),
             rhs=rhs,
             values=values,
-            newton=tuple(self.function("newton", [*entries(one.step), ca.sumsqr(one.residuals)]) for one in blocks),
+            newton=tuple(map(self.newton, blocks)),
             offered_roots=self.function("offered_roots", self.offered_roots()),
             update=self.function("update", self.updated(), self.arguments | {"h": step_size}),
             delay_sources=self.function("delay_sources", [item.source for item in flat.delays]),
@@ -87,14 +88,27 @@ class _Assembler:
 
     def function(self, name: str, expressions: list[Expr], arguments: dict[str, Expr] | None = None) -> ca.Function:
         """With the roots as arguments."""
-        resolved = column(share_sines(self.solution.resolve(expressions, roots=False)))
+        resolved = column(self.solution.resolve(expressions))
         return _function(name, arguments or self.arguments, [ca.cse(resolved)])
 
-    def iterating(self, name: str, expressions: list[Expr]) -> ca.Function:
-        """One that finds the roots itself, from values that are near them."""
-        d = self.d[: len(self.flat.discretes)] + [item.previous for item in self.solution.iterated]
-        resolved = column(share_sines(self.solution.resolve(expressions)))
-        return _function(name, self.arguments | {"d": column(d)}, [ca.cse(resolved)])
+    def newton(self, block: NewtonBlock) -> ca.Function:
+        return self.function("newton", [*entries(block.step), ca.sumsqr(column(block.residuals))])
+
+    def iterating(self, function: ca.Function, newton: tuple[ca.Function, ...]) -> ca.Function:
+        """The function, after a few whole steps towards the roots, written out so that they can be differentiated.
+
+        The simulator has a damped loop instead.
+        """
+        if not newton:
+            return function
+        t, x, _, u, p = self.arguments.values()
+        d, first = column(self.d), len(self.flat.discretes)
+        for block in newton:
+            count = block.nnz_out(0) - 1
+            for _ in range(WRITTEN_ITERATIONS):
+                d[first : first + count] -= block(t, x, d, u, p)[:count]
+            first += count
+        return _function(function.name(), self.arguments, [ca.cse(function(t, x, d, u, p))])
 
     def constraints(self) -> Constraints:
         unknowns = {unknown.chain[0].element_hash(): unknown for unknown in self.flat.unknowns}
@@ -130,15 +144,15 @@ class _Assembler:
 
     def start(self) -> Start:
         flat, solution, p = self.flat, self.solution, self.arguments["p"]
-        slots = self.states + [item.slot for item in solution.iterated]
+        slots = self.states + self.iterated
         guesses = [unknown.guess if order == 0 and unknown.guess is not None else 0.0 for unknown, order in slots]
         guess = guesses[: len(self.x)] + [known.start for known in flat.discretes.values()] + guesses[len(self.x) :]
-        conditions = [f"the equation for {item.slot[0].name}" for item in solution.iterated]
-        residuals = [item.residual for item in solution.iterated]
+        conditions = [f"the equation for {unknown.name}" for unknown, _ in self.iterated]
+        residuals = [residual for block in solution.newton_blocks for residual in block.residuals]
         fixed: set[int] = set()
-        targets = solution.resolve([variable for variable, _ in flat.initials.values()], roots=False)
+        targets = solution.resolve([variable for variable, _ in flat.initials.values()])
         others = column([*self.x, *self.d, self.arguments["u"], time])
-        values = solution.resolve([value for _, value in flat.initials.values()], roots=False)
+        values = solution.resolve([value for _, value in flat.initials.values()])
         for target, value, (name, pair) in zip(targets, values, flat.initials.items(), strict=True):
             entry = self.as_entry(target)
             if entry and entry[0] not in fixed and not ca.depends_on(value, others):
@@ -152,7 +166,7 @@ class _Assembler:
         guess[first_root:] = substitute(
             self.offered_roots(), entries(others), guess + [0.0] * (others.numel() - len(guess))
         )
-        residual = column(substitute(solution.resolve(residuals, roots=False), [time], [0.0]))
+        residual = column(substitute(solution.resolve(residuals), [time], [0.0]))
         return Start(
             guess=self.function("start", guess, {"p": p}),
             conditions=tuple(conditions),
@@ -166,11 +180,12 @@ class _Assembler:
 
     def offered_roots(self) -> list[Expr]:
         """For each root without a guess, what a closed form that does not fit the loop gives; else the root itself."""
+        offered = [offer for block in self.solution.newton_blocks for offer in block.offered]
         offers = [
-            root if item.offered is None or item.slot[0].guess is not None else item.offered
-            for item, root in zip(self.solution.iterated, self.roots, strict=True)
+            root if offer is None or unknown.guess is not None else offer
+            for (unknown, _), root, offer in zip(self.iterated, self.roots, offered, strict=True)
         ]
-        pairs = zip(self.solution.resolve(offers, roots=False), self.roots, strict=True)
+        pairs = zip(self.solution.resolve(offers), self.roots, strict=True)
         return [ca.if_else(ca.fabs(offer) < math.inf, offer, root) for offer, root in pairs]
 
 

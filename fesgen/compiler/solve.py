@@ -2,7 +2,8 @@
 
 A linear block is solved symbolically. A nonlinear one is torn: a few of its unknowns, the roots, come from a closed
 form or from Newton's method, and the others follow from them. So a value is found in three substitutions: aliases by
-the unknowns that were kept, those by their explicit values, and the roots by theirs.
+the unknowns that were kept, those by their explicit values, and the roots by their closed forms. The roots that need
+Newton's method stay symbols.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from fesgen.compiler.flat import Equation, Flat, Slot
 from fesgen.compiler.graph import column, entries, is_affine, symbols_in
 from fesgen.compiler.index_reduction import IndexOne
 from fesgen.compiler.linear import LinearSolver, SingularBlock, split_affine
-from fesgen.compiler.nonlinear import iterated, newton_step, reuse_sines, tear
+from fesgen.compiler.nonlinear import reuse_sines, tear
 from fesgen.compiler.structure import match, singular_parts, sort_blocks
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
@@ -25,21 +26,18 @@ Group = tuple[list[Equation], list[Slot]]  # equations, and the unknowns that th
 
 
 @dataclass
-class Iterated:
-    """An unknown found by Newton's method, starting from its value at the step before."""
-
-    slot: Slot
-    previous: Expr
-    residual: Expr
-    offered: Expr  # by a closed form that does not fit the loop, but is a good guess; or None
-
-
-@dataclass
 class NewtonBlock:
-    names: str
-    step: Expr
-    residuals: Expr
+    """Roots that Newton's method finds together, starting from their values at the step before."""
+
+    slots: list[Slot]
+    residuals: list[Expr]
+    step: Expr  # what an iteration subtracts from the roots
+    offered: list[Expr]  # for each: by a closed form that does not fit the loop, but is a good guess; or None
     is_constraint: bool
+
+    @property
+    def names(self) -> str:
+        return listing(unknown.label(order) for unknown, order in self.slots)
 
 
 @dataclass
@@ -77,11 +75,10 @@ class Assignments:
 
 class Solution:
     def __init__(self, flat: Flat, reduced: Reduced, system: IndexOne) -> None:
-        self.iterated: list[Iterated] = []
         self.newton_blocks: list[NewtonBlock] = []
         self.closures: list[Equation] = []  # what the closed forms claim to satisfy
         self._flat = flat
-        self._aliases, self._explicit, self._roots = Assignments(), Assignments(), Assignments()
+        self._aliases, self._explicit, self._closed = Assignments(), Assignments(), Assignments()
         self._aliases.add(list(reduced.symbols), list(reduced.values))
         self._angles: dict[int, Angle] = {}
         self._linear = LinearSolver()
@@ -94,23 +91,18 @@ class Solution:
             except SingularBlock:
                 raise _singular(equations, slots) from None
 
-    def resolve(self, expressions: list[Expr], *, roots: bool = True) -> list[Expr]:
-        """In terms of states and known values. Without `roots`, the iterated unknowns stay symbols."""
+    def resolve(self, expressions: list[Expr]) -> list[Expr]:
+        """In terms of states, known values and the roots of the Newton blocks."""
         resolved = self._explicit.resolve(self._aliases.resolve(expressions))
-        resolved = reuse_sines(resolved, self._angles) if self._angles else resolved
-        open_roots = set() if roots else {_symbol(item.slot).element_hash() for item in self.iterated}
-        closed = Assignments()
-        for symbol, value in zip(self._roots.symbols, self._roots.values, strict=True):
-            if symbol.element_hash() not in open_roots:
-                closed.add([symbol], [value])
-        return closed.resolve(resolved)
+        return self._closed.resolve(reuse_sines(resolved, self._angles) if self._angles else resolved)
 
     def _solve(self, equations: list[Equation], slots: list[Slot]) -> None:
         symbols = [_symbol(slot) for slot in slots]
         unknowns, residuals = column(symbols), [equation.residual for equation in equations]
         jacobian = ca.jacobian(column(residuals), unknowns)
         if not is_affine(column(residuals), jacobian, unknowns):
-            self._solve_nonlinear(equations, slots)
+            if not any(self._use_closed_form(form, (equations, slots)) for form in self._flat.closed_forms):
+                self._iterate(equations, slots)
         elif len(slots) == 1:
             if jacobian.is_zero():
                 raise SingularBlock
@@ -120,12 +112,6 @@ class Solution:
             last = {index for index, slot in enumerate(slots) if slot in self._rates}
             matrix = ca.jacobian(column(residuals), unknowns)
             self._explicit.add(symbols, self._linear.solve(matrix, split_affine(residuals, unknowns), last))
-
-    def _solve_nonlinear(self, equations: list[Equation], slots: list[Slot]) -> None:
-        for form in self._flat.closed_forms:
-            if self._use_closed_form(form, (equations, slots)):
-                return
-        self._iterate(equations, slots)
 
     def _use_closed_form(self, form: ClosedForm, block: Group) -> bool:
         """Solves the block, and any later ones that hold the form's variables, if the form fits them."""
@@ -140,8 +126,8 @@ class Solution:
         residuals = [equation.residual for equations, _ in merged for equation in equations]
 
         unknown_here, unknown_later = _keys(merged), _keys(waiting)
-        form_needs = set(symbols_in(column(self._aliases.resolve(_parts(offers)))))
-        loop_needs = set(symbols_in(column(residuals)))
+        parts = self._aliases.resolve([part for offer in offers for part in offer.parts])
+        form_needs, loop_needs = set(symbols_in(column(parts))), set(symbols_in(column(residuals)))
         if not offered <= unknown_here or form_needs & unknown_here or (form_needs | loop_needs) & unknown_later:
             return False
 
@@ -151,7 +137,7 @@ class Solution:
         if len(torn.tears) > len(offers):  # the rest of the loop would still need an iteration
             return False
         # A form cannot solve a loop that depends on something that it does not know, such as a spring's travel.
-        known = symbols_in(column(self._explicit.resolve(self._aliases.resolve(_parts(offers)))))
+        known = symbols_in(column(self._explicit.resolve(parts)))
         if not set(symbols_in(column(torn.residuals))) <= offered | set(known):
             return False
         for offer in offers:
@@ -169,10 +155,10 @@ class Solution:
         )
 
     def _accept(self, offer: Offer, symbol: Expr) -> None:
-        parts = self.resolve(offer.parts, roots=False)
+        parts = self.resolve(offer.parts)
         if len(parts) == 2:
             self._angles[offer.key] = Angle(cos=parts[0], sin=offer.sign * parts[1])
-        self._roots.add([symbol], [offer.value(parts)])
+        self._closed.add([symbol], [offer.value(parts)])
 
     def _iterate(self, equations: list[Equation], slots: list[Slot]) -> None:
         symbols, unknowns = [_symbol(slot) for slot in slots], [unknown for unknown, _ in slots]
@@ -186,27 +172,25 @@ class Solution:
 
         residuals = self._explicit.resolve([equation.residual for equation in equations])
         torn = tear(residuals, symbols, sorted(range(len(slots)), key=tearing_order), [])
-        tears, previous = column(symbols[index] for index in torn.tears), [ca.SX.sym("previous") for _ in torn.tears]
-        step = newton_step(column(torn.residuals), tears)
-        self._roots.add(entries(tears), iterated(step, tears, column(previous)))
         self._explicit.add(torn.symbols, torn.values)
-        for index, start, residual in zip(torn.tears, previous, torn.residuals, strict=True):
-            self.iterated.append(Iterated(slots[index], start, residual, offered.get(symbols[index].element_hash())))
-        names = listing(slots[index][0].label(slots[index][1]) for index in torn.tears)
-        is_constraint = any(equation.is_constraint for equation in equations)
-        self.newton_blocks.append(NewtonBlock(names, step, column(torn.residuals), is_constraint))
-        if is_constraint:
-            self._assert_regular(names, ca.det(ca.jacobian(column(torn.residuals), tears)))
+        roots = [symbols[index] for index in torn.tears]
+        jacobian = ca.jacobian(column(torn.residuals), column(roots))
+        block = NewtonBlock(
+            slots=[slots[index] for index in torn.tears],
+            residuals=torn.residuals,
+            step=ca.solve(jacobian, column(torn.residuals)),
+            offered=[offered.get(root.element_hash()) for root in roots],
+            is_constraint=any(equation.is_constraint for equation in equations),
+        )
+        self.newton_blocks.append(block)
+        if block.is_constraint:
+            self._assert_regular(block.names, ca.det(jacobian))
 
     def _assert_regular(self, names: str, determinant: Expr) -> None:
         """Past a zero of the determinant the iteration could go on along the wrong branch, and nothing would show."""
         ahead = 2 * determinant - self._flat.remember("determinant", determinant)
         message = f"the states become singular: they no longer determine {names}"
         self._flat.asserts.append(Assert(determinant * ahead > 0, message, "singular_states"))
-
-
-def _parts(offers: list[Offer]) -> list[Expr]:
-    return [part for offer in offers for part in offer.parts]
 
 
 def _symbol(slot: Slot) -> Expr:

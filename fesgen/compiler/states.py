@@ -6,6 +6,7 @@ import numpy as np
 from fesgen.compiler.diagnose import listing
 from fesgen.compiler.flat import Equation, Preference, Slot, Unknown
 from fesgen.compiler.graph import Sampler, column, independent_columns, symbols_in
+from fesgen.compiler.structure import linked_groups
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
 from fesgen.modeling.statements import time
@@ -47,40 +48,23 @@ def _order(candidates: list[Slot], jacobian: Expr, varying: set[int]) -> list[in
             curved_rows.add(row)
             curved.add(index)
     ties = [indices for row, indices in by_row.items() if row not in curved_rows]
-    angles = _tied_to(curved, _neighbours(ties))
-    twins = _neighbours([indices for indices in ties if len(indices) == 2])
+    tied = linked_groups(ties, len(candidates))
+    twins = linked_groups([indices for indices in ties if len(indices) == 2], len(candidates))
+    angles = {tied[index] for index in curved}
     of_position: dict[int, tuple[int, bool]] = {}
 
     def merit(unknown: Unknown) -> tuple[int, bool]:
         return Preference.PREFERRED if unknown.preferred_orders else unknown.preference, not unknown.has_closed_form
 
     # A speed is as good as its position, under any of its names, so that the two stay a pair.
-    for index, (_, order) in enumerate(candidates):
-        if order > 1 and index not in of_position:
-            group = _tied_to({index}, twins)
-            of_position |= dict.fromkeys(group, max(merit(candidates[i][0]) for i in group if candidates[i][1] > 1))
+    for group, (unknown, order) in zip(twins, candidates, strict=True):
+        if order > 1:
+            of_position[group] = max(merit(unknown), of_position.get(group, merit(unknown)))
 
     def rank(index: int) -> tuple[object, ...]:
         unknown, order = candidates[index]
-        is_asked_for, shared = order - 1 in unknown.preferred_orders, of_position.get(index, merit(unknown))
+        is_asked_for, shared = order - 1 in unknown.preferred_orders, of_position.get(twins[index], merit(unknown))
         own = unknown.preference if order == 1 else Preference.PORT
-        return is_asked_for, shared[0] == Preference.PREFERRED, index in angles, shared, own, -order
+        return is_asked_for, shared[0] == Preference.PREFERRED, tied[index] in angles, shared, own, -order
 
     return sorted(range(len(candidates)), key=rank)
-
-
-def _neighbours(ties: list[list[int]]) -> dict[int, list[int]]:
-    neighbours: dict[int, list[int]] = {}
-    for indices in ties:
-        for index in indices:
-            neighbours.setdefault(index, []).extend(indices)
-    return neighbours
-
-
-def _tied_to(seeds: set[int], neighbours: dict[int, list[int]]) -> set[int]:
-    reached, waiting = set(seeds), list(seeds)
-    while waiting:
-        new = set(neighbours.get(waiting.pop(), ())) - reached
-        reached |= new
-        waiting += new
-    return reached

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from fesgen.compiler.graph import column, entries
-from fesgen.compiler.hoist import hoist, hoist_between, share_divisions
+from fesgen.compiler.hoist import hoist, share_divisions
 from fesgen.compiler.model import Cause, Model, chosen_variables, internals, own_inputs
 from fesgen.compiler.periodic import AngleTable, tabulate
 from fesgen.compiler.rates import Rates, courses, sorted_states
@@ -33,12 +33,6 @@ DIVERGED = Cause(
 )
 
 
-class TableLayout(NamedTuple):
-    angle: int  # the index of the state
-    columns: int
-    in_slope: int  # the first so many are all that a stage needs
-
-
 @dataclass(frozen=True)
 class Loop:
     functions: dict[str, ca.Function]
@@ -49,7 +43,7 @@ class Loop:
     wires: tuple[Wire, ...]
     failures: tuple[Cause, ...]  # a failure's number in C is its position here plus one
     staged: tuple[int, ...]  # the states that Runge-Kutta's stages move
-    angle_table: TableLayout | None
+    table_angle: int | None  # the state in which the angle table is looked up, if there is one
 
 
 class Control(NamedTuple):
@@ -79,7 +73,7 @@ def arrange(
     if control and control.stop_at_fault:
         checks += _fault_checks(control.block, faults)
     stage = plant.stage()
-    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": stage.held, "periodic": plant.in_slope}
+    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": stage.held, "periodic": plant.periodic}
     begin, steady = plant.without_steady(plant.begin(stage, faults, [holds for holds, _ in checks]), faults)
     parts = {
         "delays": _Part(plant.state, {"seconds": internals(model).delay_times(*plant.arguments)}),
@@ -90,7 +84,7 @@ def arrange(
         "summary": _Part(plant.state, {"row": plant.variables(summary)}),
     }
     if plant.unstaged:
-        parts["whole"] = _Part(plant.state | {"periodic": plant.in_slope}, {"slope": column(plant.slopes)})
+        parts["whole"] = _Part(plant.state | {"periodic": plant.periodic}, {"slope": column(plant.slopes)})
     if table := plant.table:
         parts["periodic"] = _Part({"angle": plant.x[table.state]}, {"values": table.functions})
     for index, newton in enumerate(internals(model).newton):
@@ -108,7 +102,7 @@ def arrange(
         wires=tuple(wires),
         failures=tuple(cause for _, cause in checks),
         staged=tuple(plant.rates.staged),
-        angle_table=TableLayout(table.state, table.symbols.numel(), table.in_slope) if table else None,
+        table_angle=table.state if table else None,
     )
 
 
@@ -140,7 +134,6 @@ class _Plant:
             never_jumps = [index for index in self.rates.staged if ca.is_equal(updated[index], self.states[index])]
             groups, self.table = tabulate(groups, self.x, never_jumps, column([self.p, self.h]), self.stepwise)
         self.periodic = self.table.symbols if self.table else column([])
-        self.in_slope = column(entries(self.periodic)[: self.table.in_slope if self.table else 0])
         self.slopes, (self.updated, self.sources, self.holds) = entries(groups[0]), groups[1:]
 
     def variables(self, names: Sequence[str]) -> Expr:
@@ -156,7 +149,7 @@ class _Plant:
 
     def stage(self) -> _Stage:
         """Takes out of the slope what depends on neither time nor staged states, but on more than parameters."""
-        (slope,), held, values = hoist_between([self.staged_slope()], self.stepwise, self.p)
+        (slope,), held, values = hoist([self.staged_slope()], self.stepwise, self.p)
         return _Stage(slope, held, values)
 
     def begin(self, stage: _Stage, faults: Expr, conditions: list[Expr]) -> _Part:
@@ -174,7 +167,7 @@ class _Plant:
     def without_steady(self, begin: _Part, faults: Expr) -> tuple[_Part, _Part]:
         """Takes out what follows from the inputs alone, which a controller holds for several steps."""
         inputs = column([*entries(self.u)[: len(own_inputs(self.model))], faults])
-        results, steady, values = hoist_between(list(begin.results.values()), inputs, column([self.p, self.h]))
+        results, steady, values = hoist(list(begin.results.values()), inputs, column([self.p, self.h]))
         rest = _Part(begin.arguments | {"steady": steady}, dict(zip(begin.results, results, strict=True)))
         return rest, _Part({"u": self.u, "faults": faults}, {"steady": values})
 

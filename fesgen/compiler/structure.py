@@ -39,6 +39,12 @@ def sort_blocks(incidence: Incidence, matching: list[int]) -> list[list[int]]:
     return [blocks[labels[first]] for first in TopologicalSorter(graph).static_order()]
 
 
+def linked_groups(links: Incidence, unknowns: int) -> list[int]:
+    """For each unknown, a number that it shares with all that are linked to it, directly or through others."""
+    matrix = _matrix(links, unknowns)
+    return connected_components(matrix.T @ matrix, directed=False)[1].tolist()
+
+
 def singular_parts(incidence: Incidence, unknowns: int) -> tuple[list[int], list[int]]:
     """The unknowns that may be left undetermined, and the equations that may be too many (Dulmage-Mendelsohn)."""
     matching = match(incidence, unknowns)

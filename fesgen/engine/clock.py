@@ -27,12 +27,8 @@ class Clock:
 
 
 def checked_clock(duration: float, step: float, record_interval: float, period: float = 0.0) -> Clock:
-    for name, value in {
-        "duration": duration,
-        "step": step,
-        "record_interval": record_interval,
-        "period": period,
-    }.items():
+    times = {"duration": duration, "step": step, "record_interval": record_interval, "period": period}
+    for name, value in times.items():
         if not isinstance(value, Real):
             raise ModelError(f"{name} is {value!r:.80}. Give a number of seconds.")
     if not record_interval >= 0:

@@ -32,7 +32,7 @@ class Equations:
                 value = ca.SX.sym(name)
                 flat.add_parameter(CONTROLLER + name, value, declaration)
             values.append(value)
-        self.declarations = {name: known.declaration for name, known in flat.parameters.items()}
+        self.declarations = flat.declared_parameters
         symbols = column(known.symbol for known in flat.parameters.values())
         # How the controller's parameters follow from the one list of all.
         self.bind = ca.Function("bind", [symbols], [column(values)], {"allow_free": True})

@@ -62,27 +62,21 @@ def block_system(block: Block) -> System:
     """For a build. Nothing can be simulated."""
     with users_code():
         equations = Equations(Flat(), trace(block))
-    return System(equations, type(block).__name__, Clock(0, 0, 0), _defaults(equations), has_plant=False)
+    return System(equations, type(block).__name__, Clock(0, 0, 0), has_plant=False)
 
 
 def plant_system(plant: Component) -> System:
     """For an export, with the step of `fesgen.integrate`."""
     with users_code():
         equations = Equations(flatten(plant), trace(_Idle()))
-    return System(equations, type(plant).__name__, Clock(1, 1e-3, 0), _defaults(equations), has_controller=False)
-
-
-def _defaults(equations: Equations) -> dict[str, float]:
-    return {name: getattr(item, "default", 0.0) for name, item in equations.declarations.items()}
+    return System(equations, type(plant).__name__, Clock(1, 1e-3, 0), has_controller=False)
 
 
 def _checked_values(equations: Equations, given: Mapping[str, float]) -> dict[str, float]:
     declarations = equations.declarations
     for name in given.keys() - declarations.keys():
         raise ModelError(f"The pair has no parameter {name}.{did_you_mean(name, declarations)}")
-    return {
-        name: item.checked(name, given.get(name, getattr(item, "default", None))) for name, item in declarations.items()
-    }
+    return {name: item.checked(name, given.get(name, item.default)) for name, item in declarations.items()}
 
 
 class _Idle(Block):

@@ -96,7 +96,7 @@ class Engine:
         library[f"{PREFIX}_sim_sizes"](ctypes.byref(instance_size), ctypes.byref(run_size))
         self.instance_size = instance_size.value  # an angle table lies behind the fields
         spare = self.instance_size - self.instance_type.itemsize
-        if run_size.value != ctypes.sizeof(_Run) or not (spare > 0 if loop.angle_table else spare == 0):
+        if run_size.value != ctypes.sizeof(_Run) or not (spare == 0 if loop.table_angle is None else spare > 0):
             raise ToolchainError("The compiled model lays out its structs otherwise than this Python. Check CC.")
 
 

@@ -23,7 +23,7 @@ class System:
     equations: Equations
     title: str
     clock: Clock
-    values: Mapping[str, Any] = field(default_factory=dict)  # of each of the parameters
+    values: Mapping[str, Any] = field(default_factory=dict)  # of parameters; the others have their defaults
     inputs: Mapping[str, Any] = field(default_factory=dict)  # of the plant, that the user gives
     precision: str = "double"  # of the controller, in a simulation
     stop_at_fault: bool = True
@@ -39,7 +39,7 @@ class System:
         self.declarations = self.equations.declarations
 
     def parameter_values(self) -> Mapping[str, Any]:
-        return self.values
+        return {name: self.values.get(name, item.default) for name, item in self.declarations.items()}
 
     def table_values(self) -> Any:
         return self.equations.own_table

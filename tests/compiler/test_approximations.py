@@ -52,7 +52,7 @@ def miss(shape, run, k):
 @pytest.mark.parametrize("name", SHAPES)
 def test_a_table_keeps_its_bound_whatever_the_shape(name):
     model, random = reader_of(SHAPES[name]), np.random.default_rng(0)
-    assert arrange(model, [], approximate=True).angle_table
+    assert arrange(model, [], approximate=True).table_angle is not None
     for k, speed in zip(random.uniform(-3, 3, 12), random.choice([-1.0, 1.0], 12), strict=True):
         values = {"k": k, "first_speed": speed}
         run = fesgen.integrate(model, 8, step=2e-4, values=values, record=["angle", "seen"], approximate=True)
@@ -135,7 +135,7 @@ def test_a_table_that_would_not_pay_or_could_not_hold_is_not_made():
         compiled("angle speed", reset),
         fesgen.compile_model(SliderCrank()),
     ):
-        assert arrange(model, [], approximate=True).angle_table is None
+        assert arrange(model, [], approximate=True).table_angle is None
 
 
 def test_the_standard_ride_stages_only_its_angle_and_cadence_and_calls_no_elementary_function():

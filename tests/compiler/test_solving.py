@@ -142,13 +142,3 @@ def test_a_prescribed_motion_is_differentiated_and_leaves_no_state():
     model = compiled("x v f", lambda m: [Eq(m.x, ca.sin(3 * time)), Eq(m.v, der(m.x)), Eq(m.f, 2 * der(m.v))])
     assert model.states == ()
     assert float(model.function("f")(0.4, [], [], [], [])) == pytest.approx(-18 * np.sin(1.2))
-
-
-def test_an_angle_and_its_negative_share_one_sine_and_one_cosine():
-    def statements(m):
-        return [Eq(m.y, -m.x), Eq(der(m.x), 3 * ca.sin(m.x) + ca.sin(m.y) + ca.cos(m.x) * ca.cos(m.y))]
-
-    rhs = compiled("x y", statements).rhs
-    operations = [rhs.instruction_id(index) for index in range(rhs.n_instructions())]
-    assert operations.count(ca.OP_SIN) == operations.count(ca.OP_COS) == 1
-    assert float(rhs(0, 0.7, [], [], [])) == pytest.approx(2 * np.sin(0.7) + np.cos(0.7) ** 2)

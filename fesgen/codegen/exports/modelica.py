@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
 import casadi as ca
@@ -54,7 +54,7 @@ def modelica_text(
     return "\n".join(lines) + "\n"
 
 
-def _indented(lines: Iterator[str] | list[str]) -> list[str]:
+def _indented(lines: Iterable[str]) -> list[str]:
     return ["  " + line for line in lines]
 
 
@@ -156,9 +156,8 @@ class _Writer:
         for index, state in enumerate(self._model.states):
             if state in slots and (start.conditions or index in start.adjustable):
                 pairs.append((slots[state], self._x[index]))
-            elif (found := re.fullmatch(r"der\((.*)\)", state)) and found[
-                1
-            ] in slots:  # one that only fesgen has needed
+            elif (found := re.fullmatch(r"der\((.*)\)", state)) and found[1] in slots:
+                # A derivative that only fesgen has needed.
                 yield f"der({self._name(slots[found[1]])}) = {number(self._x[index])};"
         for variable, value in pairs:
             yield f"{self._name(variable)} = {printer.texts([value], 'an Initial')[0].number()};"
@@ -186,7 +185,7 @@ class _Writer:
             else:
                 yield self._declared("input ", known.symbol, known.declaration, self._start(name))
         for unknown in flat.unknowns:
-            prefix, attributes = "output " * (unknown.name in flat.recorded), self._start(unknown.name)
+            prefix, attributes = "output " if unknown.name in flat.recorded else "", self._start(unknown.name)
             if unknown.name in self._model.states or unknown.name in flat.updates:
                 attributes.append(f"stateSelect = StateSelect.{'always' if unknown.name in flat.updates else 'prefer'}")
             yield self._declared(prefix, unknown.chain[0], unknown.declaration, attributes)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from fesgen.compiler.graph import postorder
+from fesgen.codegen.operations import SIGNS, Operation, needed_operations
+from fesgen.compiler.graph import column
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
 
@@ -15,40 +16,37 @@ LONGEST_REPEATED = 200  # characters; a longer part that is used twice gets a na
 # How tightly a text binds.
 CHOICE, EITHER, BOTH, NEGATION, RELATION, SUM, PRODUCT, POWER, ATOM = range(9)
 
-_INFIX = {ca.OP_ADD: ("+", SUM), ca.OP_SUB: ("-", SUM), ca.OP_MUL: ("*", PRODUCT), ca.OP_DIV: ("/", PRODUCT)}
+_INFIX = {"add": SUM, "sub": SUM, "mul": PRODUCT, "div": PRODUCT}
 _SAME_NAME = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh"
 # These are filled with operands that bind as tightly as the second entry says, and give a text that binds as the third.
-_FORMS = {getattr(ca, f"OP_{name.upper()}"): (name + "({0})", CHOICE, ATOM) for name in _SAME_NAME.split()} | {
-    ca.OP_NEG: ("-{0}", PRODUCT, SUM),
-    ca.OP_SQ: ("{0}^2", ATOM, POWER),
-    ca.OP_POW: ("{0}^{1}", ATOM, POWER),
-    ca.OP_CONSTPOW: ("{0}^{1}", ATOM, POWER),
-    ca.OP_TWICE: ("2 * {0}", POWER, PRODUCT),
-    ca.OP_INV: ("1 / {0}", POWER, PRODUCT),
-    ca.OP_FABS: ("abs({0})", CHOICE, ATOM),
-    ca.OP_FMIN: ("min({0}, {1})", CHOICE, ATOM),
-    ca.OP_FMAX: ("max({0}, {1})", CHOICE, ATOM),
-    ca.OP_ATAN2: ("atan2({0}, {1})", CHOICE, ATOM),
-    ca.OP_SIGN: ("sign({0})", CHOICE, ATOM),
-    ca.OP_FLOOR: ("noEvent(floor({0}))", CHOICE, ATOM),
-    ca.OP_CEIL: ("noEvent(ceil({0}))", CHOICE, ATOM),
-    ca.OP_FMOD: ("noEvent(rem({0}, {1}))", CHOICE, ATOM),
-    ca.OP_EXPM1: ("exp({0}) - 1", CHOICE, SUM),
-    ca.OP_LOG1P: ("log(1 + {0})", PRODUCT, ATOM),
-    ca.OP_HYPOT: ("sqrt({0}^2 + {1}^2)", ATOM, ATOM),
-    ca.OP_ASINH: ("log({0} + sqrt({0}^2 + 1))", ATOM, ATOM),
-    ca.OP_ACOSH: ("log({0} + sqrt({0}^2 - 1))", ATOM, ATOM),
-    ca.OP_ATANH: ("log((1 + {0}) / (1 - {0})) / 2", ATOM, PRODUCT),
-    ca.OP_COPYSIGN: ("if noEvent({1} < 0) then -abs({0}) else abs({0})", SUM, CHOICE),
+_FORMS = {name: (name + "({0})", CHOICE, ATOM) for name in _SAME_NAME.split()} | {
+    "neg": ("-{0}", PRODUCT, SUM),
+    "sq": ("{0}^2", ATOM, POWER),
+    "pow": ("{0}^{1}", ATOM, POWER),
+    "fabs": ("abs({0})", CHOICE, ATOM),
+    "fmin": ("min({0}, {1})", CHOICE, ATOM),
+    "fmax": ("max({0}, {1})", CHOICE, ATOM),
+    "atan2": ("atan2({0}, {1})", CHOICE, ATOM),
+    "sign": ("sign({0})", CHOICE, ATOM),
+    "floor": ("noEvent(floor({0}))", CHOICE, ATOM),
+    "ceil": ("noEvent(ceil({0}))", CHOICE, ATOM),
+    "fmod": ("noEvent(rem({0}, {1}))", CHOICE, ATOM),
+    "expm1": ("exp({0}) - 1", CHOICE, SUM),
+    "log1p": ("log(1 + {0})", PRODUCT, ATOM),
+    "hypot": ("sqrt({0}^2 + {1}^2)", ATOM, ATOM),
+    "asinh": ("log({0} + sqrt({0}^2 + 1))", ATOM, ATOM),
+    "acosh": ("log({0} + sqrt({0}^2 - 1))", ATOM, ATOM),
+    "atanh": ("log((1 + {0}) / (1 - {0})) / 2", ATOM, PRODUCT),
+    "copysign": ("if noEvent({1} < 0) then -abs({0}) else abs({0})", SUM, CHOICE),
 }
 # Modelica does not let Reals be tested for equality.
 _RELATIONS = {
-    ca.OP_LT: ("{0} < {1}", RELATION),
-    ca.OP_LE: ("{0} <= {1}", RELATION),
-    ca.OP_EQ: ("{0} <= {1} and {0} >= {1}", BOTH),
-    ca.OP_NE: ("{0} < {1} or {0} > {1}", EITHER),
+    "lt": ("{0} < {1}", RELATION),
+    "le": ("{0} <= {1}", RELATION),
+    "eq": ("{0} <= {1} and {0} >= {1}", BOTH),
+    "ne": ("{0} < {1} or {0} > {1}", EITHER),
 }
-_LOGIC = {ca.OP_AND: ("{0} and {1}", BOTH), ca.OP_OR: ("{0} or {1}", EITHER), ca.OP_NOT: ("not {0}", NEGATION)}
+_LOGIC = {"and": ("{0} and {1}", BOTH), "or": ("{0} or {1}", EITHER), "not": ("not {0}", NEGATION)}
 
 
 class Text(NamedTuple):
@@ -68,9 +66,8 @@ class Text(NamedTuple):
 
 def number(value: float) -> str:
     text = repr(float(value))
-    return (
-        text.removesuffix(".0") if abs(value) < 2**31 else text
-    )  # a larger whole number would be too large an Integer
+    # A larger whole number would be too large an Integer.
+    return text.removesuffix(".0") if abs(value) < 2**31 else text
 
 
 class Printer:
@@ -85,54 +82,43 @@ class Printer:
         self._name_of, self._define, self._longest_repeated = name_of, define, longest_repeated
 
     def texts(self, expressions: Iterable[Expr], origin: str) -> list[Text]:
-        roots = [ca.SX(expression) for expression in expressions]
-        nodes = list(postorder(roots))
-        uses = Counter(argument.element_hash() for _, arguments in nodes for argument in arguments)
-        done: dict[int, Text] = {}
-        for node, arguments in nodes:
-            text = self._text(node, [done[argument.element_hash()] for argument in arguments], done, origin)
-            if self._define and uses[node.element_hash()] > 1 and len(text.text) > self._longest_repeated:
+        roots = column(map(ca.SX, expressions))
+        symbols = ca.symvar(roots)
+        listed = needed_operations(ca.Function("texts", [column(symbols)], [roots]))
+        uses = Counter(source for item in listed if item.name != "output" for source in item.sources)
+        done: dict[Operation, Text] = {}
+        for item in listed:
+            operands = [done[x] if isinstance(x, Operation) else _constant(x, origin) for x in item.operands]
+            if item.name == "input":
+                text = Text(self._name_of(symbols[item.place[1]]), ATOM)
+            else:
+                text = operands[0] if item.name in ("const", "output") else _applied(item.name, operands, origin)
+            if self._define and uses[item] > 1 and len(text.text) > self._longest_repeated:
                 text = Text(self._define(text.number()), ATOM)
-            done[node.element_hash()] = text
-        return [done[root.element_hash()] for root in roots]
-
-    def _text(self, node: Expr, operands: list[Text], done: dict[int, Text], origin: str) -> Text:
-        op = node.op()
-        if node.is_symbolic():
-            return Text(self._name_of(node), ATOM)
-        if node.is_constant():
-            if not math.isfinite(value := float(node)):
-                raise ModelError(f"Modelica has no number for the {value} in {origin}. Use a finite one.")
-            return Text(number(value), SUM if math.copysign(1, value) < 0 else ATOM)
-        if op == ca.OP_IF_ELSE_ZERO:
-            return _choice(operands[0], operands[1], Text("0", ATOM))
-        if branches := _if_else(node):
-            return _choice(*(done[part.element_hash()] for part in branches))
-        if op in _INFIX:
-            sign, binding = _INFIX[op]
-            return Text(f"{operands[0].number(binding)} {sign} {operands[1].number(binding + 1)}", binding)
-        if op in _FORMS:
-            form, least, binding = _FORMS[op]
-            return Text(form.format(*(operand.number(least) for operand in operands)), binding)
-        if op in _RELATIONS:
-            form, binding = _RELATIONS[op]
-            return Text(form.format(*(operand.number(SUM) for operand in operands)), binding, True)
-        if op in _LOGIC:
-            form, binding = _LOGIC[op]
-            return Text(form.format(*(operand.condition(binding + 1) for operand in operands)), binding, True)
-        name = next(name for name in dir(ca) if name.startswith("OP_") and getattr(ca, name) == op)[3:].lower()
-        raise ModelError(f"Modelica has no built-in {name}, which {origin} uses. Write it with other functions.")
+            done[item] = text
+        return [done[item] for item in listed if item.name == "output"]
 
 
-def _choice(condition: Text, yes: Text, no: Text) -> Text:
-    return Text(f"if noEvent({condition.condition()}) then {yes.number(EITHER)} else {no.number()}", CHOICE)
+def _constant(value: float, origin: str) -> Text:
+    if not math.isfinite(value):
+        raise ModelError(f"Modelica has no number for the {value} in {origin}. Use a finite one.")
+    return Text(number(value), SUM if math.copysign(1, value) < 0 else ATOM)
 
 
-def _if_else(node: Expr) -> tuple[Expr, Expr, Expr] | None:
-    """The condition and the two branches, which CasADi keeps as a sum."""
-    if node.op() != ca.OP_ADD or not all(node.dep(index).is_op(ca.OP_IF_ELSE_ZERO) for index in (0, 1)):
-        return None
-    for yes, no in ((node.dep(0), node.dep(1)), (node.dep(1), node.dep(0))):
-        if no.dep(0).is_op(ca.OP_NOT) and ca.is_equal(no.dep(0).dep(0), yes.dep(0)):
-            return yes.dep(0), yes.dep(1), no.dep(1)
-    return None
+def _applied(name: str, operands: list[Text], origin: str) -> Text:
+    if name in ("choose", "when"):
+        condition, yes, no = operands if name == "choose" else (*operands, Text("0", ATOM))
+        return Text(f"if noEvent({condition.condition()}) then {yes.number(EITHER)} else {no.number()}", CHOICE)
+    if name in _INFIX:
+        binding = _INFIX[name]
+        return Text(f"{operands[0].number(binding)} {SIGNS[name]} {operands[1].number(binding + 1)}", binding)
+    if name in _FORMS:
+        form, least, binding = _FORMS[name]
+        return Text(form.format(*(operand.number(least) for operand in operands)), binding)
+    if name in _RELATIONS:
+        form, binding = _RELATIONS[name]
+        return Text(form.format(*(operand.number(SUM) for operand in operands)), binding, True)
+    if name in _LOGIC:
+        form, binding = _LOGIC[name]
+        return Text(form.format(*(operand.condition(binding + 1) for operand in operands)), binding, True)
+    raise ModelError(f"Modelica has no built-in {name}, which {origin} uses. Write it with other functions.")
