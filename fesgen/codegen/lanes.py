@@ -3,6 +3,8 @@
 A condition is a `real` too, but in a vector it is a mask of bits, and no number.
 """
 
+from itertools import count
+
 from fesgen.codegen.operations import CONDITIONS, SIGNS, TESTED_OPERANDS, Operation, Places, rows_read_by
 from fesgen.codegen.rendering import literal
 
@@ -15,21 +17,21 @@ def in_pieces(listed: list[Operation], arguments: Places, results: Places, size:
 
     A result with {} in it is a whole statement, with that as the value's place.
     """
-    names = {operation: f"a[{register}]" for operation, register in _registers(listed).items()}
+    names = _registers(listed)
     lines = ["    " + line for line in _statements(listed, names, arguments, results)]
     return ["\n".join(lines[first : first + size]) for first in range(0, len(lines), size)], len(set(names.values()))
 
 
-def _registers(listed: list[Operation]) -> dict[Operation, int]:
+def _registers(listed: list[Operation]) -> dict[Operation, str]:
     """They are used again, so that the stack stays small even where the C is not optimised."""
     last_use = {source: operation for operation in listed for source in operation.sources}
-    registers: dict[Operation, int] = {}
-    free, count = [], 0
+    registers: dict[Operation, str] = {}
+    free: list[str] = []
+    unused = (f"a[{index}]" for index in count())
     for operation in listed:
         free += [registers[source] for source in dict.fromkeys(operation.sources) if last_use[source] is operation]
         if operation.name != "output":
-            registers[operation] = free.pop() if free else count
-            count = max(count, registers[operation] + 1)
+            registers[operation] = free.pop() if free else next(unused)
     return registers
 
 

@@ -37,9 +37,9 @@ class Collector:
         self._symbols: dict[int, tuple[Expr, Expr]] = {}
 
     @property
-    def tabulated(self) -> list[tuple[Expr, Expr]]:
-        """Each new symbol, and the periodic function that it stands for."""
-        return list(self._symbols.values())
+    def tabulated(self) -> dict[int, tuple[Expr, Expr]]:
+        """Each new symbol and the periodic function that it stands for, by the symbol's hash."""
+        return {symbol.element_hash(): (symbol, shape) for symbol, shape in self._symbols.values()}
 
     def rewritten(self, expressions: list[Expr], nodes: list[tuple[Expr, list[Expr]]]) -> list[Expr]:
         """`nodes` are the expressions' own, each after its arguments."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from fesgen.compiler.collecting import Collector
-from fesgen.compiler.graph import JUMPS, column, entries, postorder, substitute, symbols_in
+from fesgen.compiler.graph import JUMPS, column, entries, postorder, symbols_in
 from fesgen.modeling.declarations import Expr
 
 # Rough costs in multiplications, which only decide whether a table pays.
@@ -37,8 +37,10 @@ def tabulate(
         return groups, None
     best = max(costs, key=costs.__getitem__)
     collector = Collector(constant, found[best], _only_of(nodes, column([constants, held])), states)
-    rewritten = collector.rewritten(flat, nodes)
-    rewritten, table = _without_repeats(rewritten, collector.tabulated, best)
+    rewritten, tabulated = collector.rewritten(flat, nodes), collector.tabulated
+    # In the order of use, so that the slope's columns lie together, and a stage interpolates no others.
+    used = [tabulated[key] for key in symbols_in(column(rewritten)) if key in tabulated]
+    table = AngleTable(best, column(symbol for symbol, _ in used), ca.cse(column(function for _, function in used)))
     if _cost(list(postorder(entries(table.functions))), None) < LOOKUP_COST + COLUMN_COST * table.symbols.numel():
         return groups, None
     results = iter(rewritten)
@@ -83,16 +85,3 @@ def _turns_of(op: int, arguments: list[Expr], turns: list[float]) -> float | Non
 def _cost(nodes: list[tuple[Expr, list[Expr]]], counted: set[int] | None) -> int:
     chosen = (node for node, arguments in nodes if arguments and (counted is None or node.element_hash() in counted))
     return sum(_COSTS.get(node.op(), ELEMENTARY_COST) for node in chosen)
-
-
-def _without_repeats(
-    expressions: list[Expr], tabulated: list[tuple[Expr, Expr]], state: int
-) -> tuple[list[Expr], AngleTable]:
-    """One column for each different function that is used, in the order of use."""
-    symbols, functions = [symbol for symbol, _ in tabulated], entries(ca.cse(column(f for _, f in tabulated)))
-    first: dict[int, Expr] = {}
-    shared = [first.setdefault(f.element_hash(), symbol) for symbol, f in zip(symbols, functions, strict=True)]
-    expressions = substitute(expressions, symbols, shared)
-    position = {symbol.element_hash(): index for index, symbol in enumerate(symbols)}
-    used = [position[key] for key in symbols_in(column(expressions)) if key in position]
-    return expressions, AngleTable(state, column(symbols[i] for i in used), column(functions[i] for i in used))

@@ -72,14 +72,13 @@ def arrange(
     checks = plant.checks()
     if control and control.stop_at_fault:
         checks += _fault_checks(control.block, faults)
-    stage = plant.stage()
-    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": stage.held, "periodic": plant.periodic}
-    begin, steady = plant.without_steady(plant.begin(stage, faults, [holds for holds, _ in checks]), faults)
+    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": plant.held, "periodic": plant.periodic}
+    begin, steady = plant.without_steady(plant.begin(faults, [holds for holds, _ in checks]), faults)
     parts = {
         "delays": _Part(plant.state, {"seconds": internals(model).delay_times(*plant.arguments)}),
         "steady": steady,
         "begin": begin,
-        "stage": _Part(staged, {"slope": stage.slope}),
+        "stage": _Part(staged, {"slope": plant.stage_slope}),
         "record": _Part(plant.state, {"row": plant.variables(columns)}),
         "summary": _Part(plant.state, {"row": plant.variables(summary)}),
     }
@@ -106,12 +105,6 @@ def arrange(
     )
 
 
-class _Stage(NamedTuple):
-    slope: Expr  # of t, the staged states, the roots, `held` and the table's columns
-    held: Expr  # symbols for what the stages do not move
-    held_values: Expr  # of the other states, d, u and p
-
-
 class _Plant:
     """The model's functions on one set of symbols. z is the states followed by the discrete variables."""
 
@@ -120,7 +113,7 @@ class _Plant:
         self.t, self.x, self.d, self.u, self.p = self.arguments = model.rhs.sx_in()
         self.z, self.states = column([self.x, self.d]), entries(self.x)
         first_root = len(model.discretes) - sum(self.inner.root_counts)
-        self.discretes, self.roots = column(entries(self.d)[:first_root]), column(entries(self.d)[first_root:])
+        discretes, self.roots = column(entries(self.d)[:first_root]), column(entries(self.d)[first_root:])
         self.state = {"t": self.t, "z": self.z, "u": self.u}
         slope, updated = column([self.inner.rhs(*self.arguments)]), column([self.inner.update(*self.arguments, self.h)])
         groups = [slope, updated, self.inner.delay_sources(*self.arguments), self.inner.holds(*self.arguments)]
@@ -128,13 +121,15 @@ class _Plant:
         if approximate:
             self.rates = sorted_states(model, self.states, entries(slope), self.t, self.p)
         self.unstaged = sorted([*self.rates.lags, *self.rates.slow])
-        self.stepwise = column([*(self.states[index] for index in self.unstaged), self.discretes, self.u])
+        stepwise = column([*(self.states[index] for index in self.unstaged), discretes, self.u])
         self.table: AngleTable | None = None
         if approximate:
             never_jumps = [index for index in self.rates.staged if ca.is_equal(updated[index], self.states[index])]
-            groups, self.table = tabulate(groups, self.x, never_jumps, column([self.p, self.h]), self.stepwise)
+            groups, self.table = tabulate(groups, self.x, never_jumps, column([self.p, self.h]), stepwise)
         self.periodic = self.table.symbols if self.table else column([])
         self.slopes, (self.updated, self.sources, self.holds) = entries(groups[0]), groups[1:]
+        # `held` stands for the parts of the slope that follow from what the stages do not move.
+        (self.stage_slope,), self.held, self.held_values = hoist([self.staged_slope()], stepwise, self.p)
 
     def variables(self, names: Sequence[str]) -> Expr:
         return chosen_variables(self.model, self.inner.values, names)(*self.arguments)
@@ -147,18 +142,13 @@ class _Plant:
     def staged_slope(self) -> Expr:
         return column(self.slopes[index] for index in self.rates.staged)
 
-    def stage(self) -> _Stage:
-        """Takes out of the slope what depends on neither time nor staged states, but on more than parameters."""
-        (slope,), held, values = hoist([self.staged_slope()], self.stepwise, self.p)
-        return _Stage(slope, held, values)
-
-    def begin(self, stage: _Stage, faults: Expr, conditions: list[Expr]) -> _Part:
+    def begin(self, faults: Expr, conditions: list[Expr]) -> _Part:
         moved = courses(self.rates, self.states, self.slopes, self.h)
         middle, end = (column(pair[which] for pair in moved.values()) for which in (0, 1))
         unstaged = column(self.states[index] for index in moved)
-        after_updates = {"slope": self.staged_slope(), "held": ca.substitute(stage.held_values, unstaged, middle)}
+        after_updates = {"slope": self.staged_slope(), "held": ca.substitute(self.held_values, unstaged, middle)}
         if moved:
-            after_updates |= {"ended": end, "held_at_end": ca.substitute(stage.held_values, unstaged, end)}
+            after_updates |= {"ended": end, "held_at_end": ca.substitute(self.held_values, unstaged, end)}
         values = ca.substitute(list(after_updates.values()), [self.z], [self.updated])
         results = {"updated": self.updated, "sources": self.sources, "failure": _first_broken(conditions)}
         arguments = self.state | {"faults": faults, "periodic": self.periodic}
