@@ -35,7 +35,7 @@ class ScriptedPort:
     def answer(self, packet):
         self.incoming.append(Packet(packet.number, packet.command + 1, bytes(7)))
 
-    def write(self, frame):
+    def write(self, frame, expires=None):
         (packet,) = Decoder(self.framing).feed(frame)
         self.written.append(packet)
         self.answer(packet)

@@ -1,6 +1,7 @@
-"""A serial port that never waits, never reopens and never sends anything twice."""
+"""A serial port that never waits, never reopens, and sends nothing twice or late."""
 
 import errno
+import math
 import os
 import sys
 from collections.abc import Iterator
@@ -8,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from fesgen.devices.interfaces import DeviceError
+from fesgen.devices.interfaces import DeviceError, now
 
 NEEDS_EXTRA = 'Live rides need the extra `devices`. Install it with: pip install "fesgen[devices]"'
 FTDI = 0x0403  # the USB vendor
@@ -28,7 +29,7 @@ class Port:
             code = getattr(error, "errno", None)
             cause = "another program has it" if code == errno.EAGAIN else os.strerror(code) if code else error
             raise DeviceError(f"Cannot open {self.title}: {cause}. Check the cable and the port's name.") from None
-        self._name = name
+        self._name, self._expires = name, math.inf
         with suppress(AttributeError, NotImplementedError, ValueError):  # only Linux can, and not for every port
             self._serial.set_low_latency_mode(True)
 
@@ -58,21 +59,36 @@ class Port:
             raise DeviceError(f"The link to {self.title} was lost ({error}).") from None
 
     def read(self) -> bytes:
+        """It also raises if the last write has expired in the system's queue, and takes that write back."""
         with self._working():
+            if now() > self._expires and self._serial.out_waiting:
+                self.discard_unsent()
+                raise OSError("a command expired before it had left the computer")
             return self._serial.read(65536)
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes, expires: float = math.inf) -> None:
+        """Hand all of the data to the system at once, or raise."""
         with self._working():
-            if self._serial.write(data) != len(data):
-                raise OSError("its buffer is full")
+            self._expires = expires
+            if self._write_once(data) != len(data):
+                self.discard_unsent()
+                raise OSError("it takes no more data")
+
+    def _write_once(self, data: bytes) -> int | None:
+        """With write_timeout=0, pyserial 3.5 returns at once on Windows. Elsewhere it retries a full port for ever."""
+        if sys.platform == "win32":
+            return self._serial.write(data)
+        try:
+            return os.write(self._serial.fileno(), data)  # pyserial opens it as non-blocking
+        except BlockingIOError:
+            return 0
 
     def discard_unsent(self) -> None:
-        """So that a command that is stuck in the driver cannot reach the device later."""
+        """So that a queued command cannot reach the device later. Not every port admits to having one."""
         with suppress(Exception):  # a lost port raises OSError or termios.error
-            if self._serial.out_waiting:
-                self._serial.reset_output_buffer()
+            self._serial.reset_output_buffer()
 
     def close(self) -> None:
-        self.discard_unsent()
+        self.discard_unsent()  # or the system would wait for the queue to drain
         with suppress(OSError):
             self._serial.close()

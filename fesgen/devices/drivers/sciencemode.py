@@ -1,5 +1,6 @@
 """What the two Hasomed drivers share: one command at a time, time-outs, and a stop that is confirmed."""
 
+import math
 import time
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -200,16 +201,16 @@ class ScienceModeStimulator(Stimulator):
             return self._next_number()
         return self._number
 
-    def _write(self, command: int, data: bytes = b"", expires: float | None = None) -> int:
+    def _write(self, command: int, data: bytes = b"", expires: float = math.inf) -> int:
         packet = Packet(self._next_number(), command, data)
         frame, port = self.framing.encode(packet), self.port  # first, so that only the write follows the check
         self._last_write = now()
-        if expires is not None and not self._last_write <= expires:
+        if not self._last_write <= expires:
             raise DeviceError("A command was too old to send: the computer was held up.")
-        port.write(frame)
+        port.write(frame, expires)
         return packet.number
 
-    def _request(self, command: int, data: bytes, expires: float | None = None) -> None:
+    def _request(self, command: int, data: bytes, expires: float = math.inf) -> None:
         """Send a command, whose reply `receive` then looks for."""
         number = self._write(command, data, expires)
         self._awaited = (number, command + 1, now() + self._timeout)
