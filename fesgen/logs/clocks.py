@@ -1,4 +1,4 @@
-"""Brings signals that have clocks of their own onto one."""
+"""Brings signals that have clocks of their own onto one, and follows a board's clock through its wraps."""
 
 import numpy as np
 
@@ -8,6 +8,20 @@ from fesgen.logs.names import OF_A_PULSE
 from fesgen.logs.table import Signal, quoted, require_rows
 
 SAME_TIME = 1e-6  # s
+WRAP_US = 2**32  # a 32-bit counter's, every 71.6 minutes
+LONGEST_STEP_US = 10e6  # from the row before a wrap to the row after it (assumption)
+
+
+def past_wraps(time_us: np.ndarray, rows: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Any other step back stays one, also where two rows are swapped across a wrap."""
+    steps = np.diff(time_us, prepend=time_us[0])
+    wraps = (steps > -WRAP_US) & (steps <= LONGEST_STEP_US - WRAP_US)
+    if not wraps.any() or (np.abs(time_us) >= WRAP_US).any():
+        return time_us
+    notes.append(
+        f"The time was read as a 32-bit counter of microseconds, which first wraps in row {rows[wraps.argmax()]}."
+    )
+    return time_us + WRAP_US * (np.cumsum(wraps) - np.cumsum(steps > WRAP_US / 2))
 
 
 def aligned(header: Header, notes: list[str]) -> tuple[np.ndarray, dict[Column, np.ndarray]]:

@@ -36,7 +36,7 @@ def tables_of(path: Path, matrices: Matrices, encoding: str | None) -> list[Tabl
     if data.startswith(b"MATLAB 5.0 MAT") or path.suffix.lower() == ".mat":
         return matlab_tables(path, data, matrices)
     tables = text_tables(path, data, encoding)
-    return opensim_tables(tables["\t"]) or [matrices.with_header(table) for table in tables.values()]
+    return opensim_tables(tables["\t"]) or matrices.with_header(list(tables.values()))
 
 
 def _refuse_unreadable(path: Path, data: bytes) -> None:

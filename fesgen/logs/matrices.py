@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -19,6 +20,7 @@ class Matrices:
     def __init__(self, names: Mapping[str, Sequence[str]]) -> None:
         self._names = {name: [cell.strip() for cell in _cells(cells)] for name, cells in names.items()}
         self._met: list[str] = []
+        self._text_header: list[str] | None = None
 
     def columns(
         self, name: str, matrix: np.ndarray, notes: list[str], samples: int | None = None
@@ -48,16 +50,25 @@ class Matrices:
             raise FesgenError(f"--matrix gives two columns of {name or 'the matrix'} one name. Name each differently.")
         return named
 
-    def with_header(self, table: Table) -> Table:
-        """For text, which may be numbers alone."""
+    def with_header(self, tables: list[Table]) -> list[Table]:
+        """For text, which may be numbers alone. Of its ways to be cut, those that give a column for each name."""
         if (headers := self._names.get("")) is None:
-            return table
+            return tables
         self._met.append("")
+        self._text_header = ["" if cell in SKIPPED else cell for cell in headers]
+        widths = [_width(table) for table in tables]
+        width = next((width for width in widths if width > 1), max(widths))
+        if width and len(headers) not in [own for own in widths if own > 1 or own == width]:
+            raise FesgenError(
+                f"--matrix gives {len(headers)} names, and {tables[0].place} has {width} columns. Name each in its "
+                "order, with - for one to leave out. If the log has a header, use --column instead."
+            )
+        fitting = [table for table, width in zip(tables, widths, strict=True) if width == len(headers)]
+        return [replace(table, rows=partial(_below, self._text_header, table)) for table in fitting] or tables
 
-        def rows() -> Iterator[Row]:
-            return chain([(0, ["" if cell in SKIPPED else cell for cell in headers])], table.rows())
-
-        return replace(table, rows=rows) if _width(table) == len(headers) else table
+    def require_used(self, table: Table, header: Sequence[str]) -> None:
+        if self._text_header not in (None, header):
+            raise FesgenError(f"{table.place} has a header of its own. Leave out --matrix; --column names a column.")
 
     def require_all_met(self, path: object) -> None:
         if unmet := [name for name in self._names if name not in self._met]:
@@ -70,11 +81,14 @@ def _cells(cells: Sequence[str]) -> Sequence[str]:
     return cells.split(",") if isinstance(cells, str) else cells
 
 
+def _below(header: Sequence[str], table: Table) -> Iterator[Row]:
+    return chain([(0, header)], table.rows())
+
+
 def _width(table: Table) -> int:
-    try:
-        return next((len(cells) for _, cells in table.rows() if cells and not cells[0].startswith(("#", "%"))), 0)
-    except FesgenError:
-        return 0
+    """That of most rows, since a title has another."""
+    widths = [len(cells) for _, cells in table.head() if not cells[0].startswith(("#", "%"))]
+    return max(widths, key=widths.count, default=0)
 
 
 def _is_of_pulses(name: str) -> bool:

@@ -9,11 +9,11 @@ import numpy as np
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError
 from fesgen.logs.body import REST, read_body
-from fesgen.logs.clocks import aligned
+from fesgen.logs.clocks import aligned, past_wraps
 from fesgen.logs.formats import tables_of
 from fesgen.logs.header import ANGLES, LOADS, Column, Header, find_header
 from fesgen.logs.matrices import Matrices
-from fesgen.logs.names import OF_A_PULSE, SIDE_SPELLINGS, Muscles, squashed
+from fesgen.logs.names import OF_A_PULSE, QUANTITIES, SIDE_SPELLINGS, Muscles, squashed
 from fesgen.logs.table import Table, listed, quoted
 
 
@@ -52,13 +52,17 @@ def read_log(
     tables = tables_of(Path(path), named := Matrices(matrices or {}), encoding)
     named.require_all_met(path)
     header = find_header(str(path), _chosen(path, tables, sheet), columns or {})
+    named.require_used(header.table, header.cells)
     place, notes = header.table.place, [*header.table.notes, *_table_notes(tables, header.table)]
     rows, read = aligned(header, notes) if header.table.signals else read_body(header, side, decimal)
     used = _in_use(place, read, side)
     notes += _column_notes(header, used)
     for column in used:
         if column.role != "channel":
-            read[column] *= column.scale(header.table, read[column], notes)
+            scale = column.scale(header.table, read[column], notes)
+            if column.role == "time" and scale == QUANTITIES["time"].units["us"]:
+                read[column] = past_wraps(read[column], rows, notes)
+            read[column] *= scale
     keep = _complete_rows(place, rows, {column: read[column] for column in used}, notes)
     rows, values = rows[keep], {column: read.pop(column)[keep] for column in used}
     _check_values(place, rows, values)

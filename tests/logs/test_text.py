@@ -178,3 +178,45 @@ def test_a_damaged_log_is_sound_or_refused(tmp_path_factory, at, damage):
         assert str(path) in str(error)
     else:
         assert all(len(array) == len(log.rows) and np.isfinite(array).all() for array in log.values.values())
+
+
+def board_log(times, header="time_us"):
+    return f"{header},encoder_count,left_quadriceps_pulse_width_us\n" + "".join(f"{time},5,0\n" for time in times)
+
+
+@pytest.mark.parametrize("least", [0, -(2**31)], ids=["uint32", "printed as int32"])
+def test_a_boards_clock_is_followed_through_its_wraps(read, least):
+    true = least + 2**32 - 15_000 + np.array([0, 10_000, 20_000, 2**31, 2**32, 2**32 + 10_000, 2**32 + 20_000])
+    log = read(board_log((true - least) % 2**32 + least))
+    assert log.values["time"] == pytest.approx(true / 1e6, abs=1e-7, rel=0)
+    assert "first wraps in row 4" in " ".join(log.notes)
+
+
+@pytest.mark.parametrize(
+    ("times", "header", "row"),
+    [
+        pytest.param([10_000, 30_000, 20_000], "time_us", 4, id="swapped"),
+        pytest.param([2**32 - 15_000, 5_000, 2**32 - 5_000, 15_000], "time_us", 4, id="swapped across a wrap"),
+        pytest.param([2**32 - 5_000, 15_000, 5_000], "time_us", 4, id="swapped after a wrap"),
+        pytest.param([4_000_000_000, 4_000_010_000, 0], "time_us", 4, id="a restart"),
+        pytest.param([2**33, 2**32 + 10_000], "time_us", 3, id="more than 32 bits"),
+        pytest.param([2**32 - 5_000, 5_000], "time_ns", 3, id="another unit"),
+    ],
+)
+def test_a_step_back_that_is_no_wrap_is_refused(read, times, header, row):
+    with pytest.raises(FesgenError, match=f"row {row}, .*the time goes back"):
+        read(board_log(times, header))
+
+
+@pytest.mark.parametrize(
+    ("text", "names", "phrase"),
+    [
+        (board_log([1, 2]), "time_s,angle_deg", "gives 2 names, and .* has 3 columns"),
+        ("1;2,5;3\n2;3,5;4\n", "a,b,c,d", "gives 4 names, and .* has 3 columns"),
+        (board_log([1, 2]), "time_s,angle_deg,-", "a header of its own"),
+        (board_log([1, 2]), "angle_deg", "gives 1 names, and .* has 3 columns"),
+    ],
+)
+def test_names_for_a_matrix_are_never_ignored(read, text, names, phrase):
+    with pytest.raises(FesgenError, match=phrase):
+        read(text, matrices={"": names.split(",")})
