@@ -2,6 +2,7 @@ import io
 import math
 import queue
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support.cli import run
@@ -94,15 +95,16 @@ class Hand(CrankSensor):
 
     def __init__(self, count_at, places=(0, 90, 360)):
         self.count_at, self.places = count_at, iter(places)
-        self.angle, self.goal, self.rested = 0, 0, threading.Semaphore(0)
+        self.angle, self.goal, self.pace, self.rested = 0, 0, 3, threading.Semaphore(0)
 
     def read(self):
         if self.angle == self.goal:
             self.rested.release()
-        self.angle = min(self.angle + 3, self.goal)
+        self.angle += max(min(self.goal - self.angle, self.pace), -self.pace)
         return self.count_at(self.angle)
 
-    def ask(self, _):
+    def ask(self, instruction):
+        self.pace = 30 if instruction == calibration.MANY_TURNS else 3
         self.goal = next(self.places)
         until(lambda: self.angle == self.goal)
         self.rested = threading.Semaphore(0)
@@ -144,6 +146,82 @@ def test_calibration_refuses_wrong_counts(true, written, wrapped):
 def test_calibration_refuses_a_wrong_turn_or_reading(count_at, places, phrase):
     with pytest.raises(DeviceError, match=phrase):
         calibrated(Hand(count_at, places))
+
+
+DRIVEN = {"encoder.counts": 1024, "cycle.motor.kind": "commanded"}
+DRIVEN_PLACES = (0, 0, 90, 360, 270, 3960)  # the first step switches the motor off
+
+
+def driven(hand):
+    return fesgen.calibrate(fesgen.load("standard").with_values(DRIVEN), hand.ask, sensor=hand)
+
+
+def one_way(count_at):
+    """An encoder with one line, which counts up whichever way it turns."""
+    angles = [0, 0]  # the last, and the way so far
+
+    def count(angle):
+        angles[:] = angle, angles[1] + abs(angle - angles[0])
+        return count_at(angles[1])
+
+    return count
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_a_sound_encoder_passes_the_further_steps_of_a_driven_rig(direction):
+    ride = driven(Hand(encoder(direction=direction), (0, 0, 90, 360, 280, 3604)))
+    assert (ride["encoder.zero_deg"], ride["encoder.direction"]) == (pytest.approx(100, abs=0.25), direction)
+
+
+@pytest.mark.parametrize(
+    ("count_at", "places", "phrase"),
+    [
+        pytest.param(one_way(encoder()), DRIVEN_PLACES, "cannot tell the direction", id="one line"),
+        pytest.param(encoder(), (0, 0, -90, -360, -450, 3240), "went backward", id="turned backward"),
+        pytest.param(encoder(), (0, 180, 270, 540, 270, 3960), "wrong pedal", id="left pedal"),
+        pytest.param(encoder(1027, wrapped=False), DRIVEN_PLACES, r"out, and .*encoder\.counts", id="0.3 % of scale"),
+        pytest.param(encoder(), (0, 0, 90, 360, 270, 1080), "10 are needed", id="few turns"),
+    ],
+)
+def test_a_driven_rig_refuses_what_one_forward_turn_cannot_show(count_at, places, phrase):
+    with pytest.raises(DeviceError, match=phrase):
+        driven(Hand(count_at, places))
+
+
+@pytest.mark.parametrize("board", ["keeps counting", "restarts", "has an index mark"])
+def test_a_driven_rig_needs_a_zero_that_lasts_when_the_port_is_opened(board, terminal, monkeypatch):
+    opened_at, start, done = [0], SerialEncoder.start, threading.Event()
+
+    def count_at(angle):
+        is_found = board == "has an index mark" and (angle - 300) // 360 != (opened_at[-1] - 300) // 360
+        return encoder(zero_deg=300 if is_found or board == "keeps counting" else opened_at[-1])(angle)
+
+    def print_lines():
+        while not done.wait(0.002):
+            terminal.write(b"%d\n" % hand.read())
+
+    def ask(instruction):
+        hand.ask(instruction)
+        done.wait(0.2)  # for the last line to be read
+
+    def restart(self):
+        opened_at.append(hand.angle)
+        done.wait(0.2)
+        start(self)
+
+    hand = Hand(count_at, (0, 360, 450, 720, 630, 4320))
+    monkeypatch.setattr(SerialEncoder, "start", restart)
+    ride = fesgen.load("standard").with_values(DRIVEN | {"sensor.kind": "serial", "sensor.port": terminal.port})
+    with ThreadPoolExecutor() as pool:
+        pool.submit(print_lines)
+        try:
+            if board == "restarts":
+                with pytest.raises(DeviceError, match="jumped by 90° when the port was opened again"):
+                    fesgen.calibrate(ride, ask)
+            else:
+                assert fesgen.calibrate(ride, ask)["encoder.zero_deg"] == pytest.approx(300, abs=0.25)
+        finally:
+            done.set()
 
 
 def test_the_command_calibrates_the_motomed_without_a_pulse(tmp_path, monkeypatch):
