@@ -75,7 +75,7 @@ def _report(result: "Result", folder: Path) -> Report:
         contents[session.FIGURE] = png(result.plot())
     if has_learned(result):
         contents[session.LEARNED] = ride_text(result.learned_ride(), folder).encode()
-    files = [folder / session.LOG, folder / session.RIDE]
+    files = [folder / session.LOG, folder / session.RIDE, folder / session.NOTES]
     for name, data in contents.items():
         try:
             write_new(folder / name, data)

@@ -119,8 +119,8 @@ class MotorLimits:
 class Motor(ABC):
     """The base class of a live ride's motor, a drive in torque control.
 
-    A subclass defines `start`, `send`, `read` and `stop`. The drive must have a watchdog of its own, which takes the
-    torque off when commands stop coming.
+    A subclass defines `start`, `send`, `read` and `stop`, and may define `read_cadence_rpm`. The drive must have a
+    watchdog of its own, which takes the torque off when commands stop coming.
     """
 
     @abstractmethod
@@ -135,9 +135,13 @@ class Motor(ABC):
     def read(self) -> float | None:
         """The newest torque that the drive reports, or None if none is new. Raise DeviceError for its faults."""
 
+    def read_cadence_rpm(self) -> float | None:
+        """The newest speed that the drive itself measures, as the crank's cadence, forward, or None if none is new."""
+        raise DeviceError(f"{type(self).__name__} reports no speed: it defines no read_cadence_rpm.")
+
     @abstractmethod
     def stop(self) -> None:
-        """Cut the drive's power. Called once, from another thread, also if `start` has failed or was never called."""
+        """Cut the drive's power. Called once, usually from another thread, also if `start` failed or never ran."""
 
 
 class Remote:

@@ -106,6 +106,11 @@ def test_an_electrode_error_is_raised_and_no_pulse_follows(kind):
         assert not device.pulses
 
 
+def test_a_p24_names_the_channels_whose_electrodes_it_cannot_check():
+    [note] = P24("unopened").pulse_notes([electrodes(1, 14.5), electrodes(2, 15)])
+    assert "only from 15 mA" in note and "muscle1" in note and "muscle2" not in note
+
+
 def test_every_p24_pulse_is_balanced_and_as_asked():
     for half_ma in range(1, 261):
         for width in (1, 15, 240, 500, 4095):

@@ -1,11 +1,12 @@
 """Whole rides, the keys and the view."""
 
 import json
+import signal
 
 import numpy as np
 import pytest
 from support.cli import run_process, sets
-from support.live import EMULATORS, MOTOMED, PATIENT, for_both, read_log, rig_of, standard
+from support.live import EMULATORS, MOTOMED, PATIENT, TrappedRemote, for_both, read_log, rig_of, standard
 
 import fesgen
 from fesgen.cli.ride_view import press, screen_text
@@ -45,6 +46,30 @@ def test_a_planned_change_does_not_end_a_pause_made_by_hand(tmp_path):
     result = fesgen.ride_live(ride, tmp_path, device="emulator", remote=remote)
     assert result.failure is None and result["time_s"][-1] > 1
     assert not result["target_cadence_rpm"].any() and not result["effort"].any()
+    assert result.summary["ended_early_at_s"] is None and "early" not in " ".join(result.notes)
+    assert notes_in(tmp_path).endswith("The ride lasted its 1.5 s.\n")
+
+
+def notes_in(folder):
+    return (folder / "notes.txt").read_text(encoding="utf-8")
+
+
+def test_a_rehearsal_that_is_stopped_by_hand_says_so(tmp_path):
+    remote = TrappedRemote()
+    remote.trap = lambda: remote.latest["time_s"] > 0.2 and remote.stop()
+    result = fesgen.ride_live(standard(), tmp_path, device="emulator", remote=remote)
+    assert result.failure is None and result.summary["ended_early_at_s"] == result["time_s"][-1]
+    early = f"The ride ended early, after {result['time_s'][-1]:.1f} s of 30 s."
+    assert early in result.notes and notes_in(tmp_path).endswith(f"{early}\nIt was stopped by hand.\n")
+
+
+def test_an_interrupted_rehearsal_cannot_pass_for_a_whole_or_a_real_ride(tmp_path):
+    remote, at_first_step = TrappedRemote(), []
+    remote.trap = lambda: at_first_step.append(notes_in(tmp_path)) or signal.raise_signal(signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt):
+        fesgen.ride_live(standard(), tmp_path, device="emulator", remote=remote)
+    assert at_first_step[0].startswith("This was a rehearsal")  # all that a kill would leave
+    assert notes_in(tmp_path).endswith("s of 30 s.\nIt was ended by a signal.\n")
 
 
 def test_a_rehearsal_on_a_motomed_keeps_the_files_wrong_zero_and_fails(tmp_path):

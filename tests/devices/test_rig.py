@@ -15,7 +15,7 @@ from fesgen.anatomy import CHANNELS
 from fesgen.cli.ride_view import press, screen_text
 from fesgen.devices import DeviceError, Motor, Remote, Stimulator, TorqueSensor
 from fesgen.devices.emulators.rehearsal import rehearsal
-from fesgen.devices.live import setup
+from fesgen.devices.live import session, setup
 from fesgen.errors import RideError
 from fesgen.ride.ride import given_values
 
@@ -213,6 +213,91 @@ def test_both_devices_are_stopped_whatever_the_motor_does(drive, code, words, tm
     assert result.failure.code == code and words in " ".join([str(result.failure), *result.notes])
     assert motor.stops == 1 and stimulator.stopped and motor.limits.max_cadence_rpm == 65
     assert 0 < max(motor.torques) <= 10
+
+
+def stopping_at_the_first_pulse(remote, also=lambda: None):
+    stimulator = Released()
+    stimulator.send = lambda *_: also() or remote.stop()
+    return {"device": stimulator, "remote": remote, "torque_sensor": Gauge()}
+
+
+def test_both_devices_are_stopped_when_no_thread_can_start(tmp_path, monkeypatch):
+    def refuse(_):
+        raise RuntimeError("can't start new thread")
+
+    devices = stopping_at_the_first_pulse(Remote(), lambda: monkeypatch.setattr(threading.Thread, "start", refuse))
+    result = armed(written(motorised(PATIENT)), tmp_path, motor=(motor := Drive()), **devices)
+    assert result.failure is None and motor.stops == 1 and devices["device"].stopped
+
+
+def test_a_motor_whose_stop_hangs_is_reported(tmp_path, monkeypatch):
+    monkeypatch.setattr(session, "MOTOR_STOP_TIME", 0.1)
+    motor, freed, devices = Drive(), threading.Event(), stopping_at_the_first_pulse(Remote())
+    motor.stop = lambda: freed.wait(30)
+    result = armed(written(motorised(PATIENT)), tmp_path, motor=motor, **devices)
+    freed.set()
+    assert result.failure.code == "stop_unconfirmed" and devices["device"].stopped
+    assert "The motor did not confirm the stop. Switch it off." in result.notes
+
+
+def test_a_real_motor_is_armed_only_after_its_checklist_is_shown(tmp_path, capsys):
+    ride, motor, shown, printed = written(motorised(PATIENT)), Drive(), [], []
+    with pytest.raises(fesgen.FesgenError, match="not armed"):
+        armed(ride, tmp_path, motor=motor, torque_sensor=Gauge(), confirm=lambda _, notes: shown.extend(notes))
+    assert motor.limits is None and set(setup.MOTOR_CHECKLIST) < set(shown)
+    motor.start = lambda _: printed.extend(capsys.readouterr().err.splitlines())
+    armed(ride, tmp_path, motor=motor, **stopping_at_the_first_pulse(Remote()))
+    assert printed == shown
+
+
+LISTENING = """
+import fesgen
+from fesgen.modeling import Eq, Input, Output
+base = fesgen.load_model("standard")
+
+class Plant(base.Plant):
+    motor_cadence_rpm = Output(unit="rpm", doc="the drive's speed")
+    electrode_errors = Output(unit="1", doc="a bit for each loose channel")
+
+    def equations(self):
+        yield from super().equations()
+        yield Eq(self.motor_cadence_rpm, self.cadence_rpm + 1)
+        yield Eq(self.electrode_errors, 255)
+
+class Controller(base.Controller):
+    motor_cadence_rpm = Input(unit="rpm", doc="the drive's speed")
+    electrode_errors = Input(unit="1", doc="a bit for each loose channel")
+    heard = Output(unit="1", safe=None, doc="both inputs")
+
+    def step(self):
+        super().step()
+        self.heard = self.motor_cadence_rpm + 1000 * self.electrode_errors
+"""
+
+
+@pytest.fixture(scope="module")
+def listening(tmp_path_factory):
+    (model := tmp_path_factory.mktemp("model") / "listening.py").write_text(LISTENING)
+    return motorised(UNDER_WAY | {"model": model}, 0.3)
+
+
+def test_a_rehearsal_feeds_the_drives_speed_and_no_electrode_error(listening, tmp_path):
+    result = fesgen.ride_live(listening, tmp_path, device="emulator")
+    assert result.failure is None and result["heard"] == pytest.approx(result["motor_cadence_rpm"])
+    assert result["heard"].min() > 1 and not result["electrode_errors"].any()
+
+
+def test_a_drive_that_the_controller_listens_to_must_report_its_speed(listening, tmp_path):
+    class Tachometer(Drive):
+        def read_cadence_rpm(self):
+            return 0.25 if len(self.torques) < 3 else None
+
+    ride, motor = written(listening.with_values({"simulation.duration": 10})), Drive()
+    with pytest.raises(RideError, match="Drive defines no read_cadence_rpm"):
+        armed(ride, tmp_path, motor=motor, torque_sensor=Gauge())
+    assert motor.limits is None
+    result = armed(ride, tmp_path, motor=Tachometer(), torque_sensor=Gauge())
+    assert "speed sensor is stale" in result.failure.reason and set(result["heard"]) == {0.25}
 
 
 def test_the_intensity_follows_the_schedule_and_the_hand(tmp_path):

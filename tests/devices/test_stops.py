@@ -48,6 +48,7 @@ def test_the_command_stops_the_pulses(cause, code, words, most_updates, tmp_path
         assert trial.code == code, trial.said
         assert words in trial.said
         assert "Traceback" not in trial.said
+        assert "The ride ended early" in (trial.folder / "notes.txt").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("device", DEVICES)

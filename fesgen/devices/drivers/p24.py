@@ -17,6 +17,7 @@ INIT, UPDATE, GET_STATE, GENERAL_ERROR, UNKNOWN_COMMAND = 30, 32, 36, 66, 67
 STOP_ON_ANY_ERROR, ALL_CHANNELS = b"\x01", b"\x04"
 GAP_US = 100
 OVERHEAD_US = 60  # for each pulse, as the maker's C library counts
+LEAST_CHECKED_MA = 15  # below it, the device reports no electrode error
 CHANNEL_STATES = {1: "an electrode error", 2: "a missed pulse", 3: "too low a current"}
 
 
@@ -71,7 +72,13 @@ class P24(ScienceModeStimulator):
         if sum((2 * item.max_pulse_width_us + GAP_US + OVERHEAD_US) / period_ms(item) for item in electrodes) > 1000:
             raise DeviceError("The widest pulses do not fit into one period. Lower the frequency or the ceilings.")
         rounded = {item.frequency_hz: 1000 / period_ms(item) for item in electrodes}
-        return [f"The P24 gives {got:.4g} Hz for {asked:g} Hz." for asked, got in rounded.items() if got != asked]
+        notes = [f"The P24 gives {got:.4g} Hz for {asked:g} Hz." for asked, got in rounded.items() if got != asked]
+        if unchecked := [item.channel for item in electrodes if item.current_ma < LEAST_CHECKED_MA]:
+            notes.append(
+                f"The P24 reports an electrode error only from {LEAST_CHECKED_MA} mA, so a loose electrode will not "
+                f"stop the ride on {', '.join(unchecked)}."
+            )
+        return notes
 
     def _initialise(self) -> None:
         self._ask(INIT, STOP_ON_ANY_ERROR)

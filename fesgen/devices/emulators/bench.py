@@ -16,7 +16,7 @@ from fesgen.runtime.simulate import open_session
 from fesgen.runtime.system import RideSystem
 
 LINE_INTERVAL = 0.005  # s (assumption)
-WATCHED = ("cadence_rpm", "encoder_count", "crank_torque_nm", "motor_feedback_nm")
+WATCHED = ("cadence_rpm", "encoder_count", "crank_torque_nm", "motor_feedback_nm", "motor_cadence_rpm")
 
 
 class Bench:
@@ -64,6 +64,7 @@ class Bench:
                 self.torque_sensor.newest.append(self.stimulator.crank_torque_nm)
             if self.motor:
                 self.motor.feedback.newest.append(row.get("motor_feedback_nm", 0.0))
+                self.motor.cadence_rpm.append(row.get("motor_cadence_rpm", self.cadence_rpm))
             if self.encoder_on and now() >= next_line:
                 next_line = max(next_line + LINE_INTERVAL, now() + LINE_INTERVAL / 2)
                 self.encoder.write(b"%d\r\n" % row["encoder_count"])

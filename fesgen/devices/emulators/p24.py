@@ -8,6 +8,7 @@ from fesgen.devices.interfaces import now
 
 LATENCY = 0.004  # s (assumption)
 OVERHEAD_US = 60  # for each pulse, as the maker's C library counts
+LEAST_CHECKED_MA = 15
 PARAMETER, NOT_INITIALISED = 2, 7
 
 
@@ -21,12 +22,12 @@ class EmulatedP24(EmulatedStimulator):
         self._errors: set[int] = set()
 
     def lose_electrode(self, output: int) -> None:
-        """It is noticed when that output next pulses."""
+        """It is noticed when that output next pulses with enough current."""
         self._loose = self._loose | {output}
 
     def tick(self, crank_angle_deg: float, cadence_rpm: float) -> None:
         super().tick(crank_angle_deg, cadence_rpm)
-        if failed := self._loose & self.pulses.keys():
+        if failed := self._loose & {k for k, v in self.pulses.items() if v.current_ma >= LEAST_CHECKED_MA}:
             self._errors |= failed
             self._set({} if self._stop_all else {k: v for k, v in self.pulses.items() if k not in failed}, "electrode")
 

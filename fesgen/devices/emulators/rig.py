@@ -18,6 +18,7 @@ class EmulatedTorqueSensor(TorqueSensor):
 class EmulatedMotor(Motor):
     def __init__(self) -> None:
         self.feedback = EmulatedTorqueSensor()
+        self.cadence_rpm: deque[float] = deque(maxlen=1)  # the bench's thread appends
         self.stopped = False
         self._limits: MotorLimits | None = None
         self._command = (0.0, 0.0)  # the torque, and when it came
@@ -36,6 +37,9 @@ class EmulatedMotor(Motor):
 
     def read(self) -> float | None:
         return self.feedback.read()
+
+    def read_cadence_rpm(self) -> float | None:
+        return self.cadence_rpm.pop() if self.cadence_rpm else None
 
     def stop(self) -> None:
         self.stopped = True

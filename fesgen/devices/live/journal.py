@@ -5,7 +5,7 @@ import os
 import queue
 import threading
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,6 +17,11 @@ from fesgen.engine.log_text import NUMBER_FORMAT
 from fesgen.files import reporting
 from fesgen.ride.keys.simulation import DEFAULT_SAMPLES
 from fesgen.ride.ride import Ride
+
+
+def add_notes(path: Path, notes: Iterable[str]) -> None:
+    with reporting("write", path), path.open("a", encoding="utf-8", errors="replace") as file:
+        file.writelines(f"{note}\n" for note in notes)
 
 
 class Journal:

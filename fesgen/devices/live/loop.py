@@ -22,12 +22,12 @@ POLL = 0.0005  # s
 class _Gauge:
     """The newest reading of a device that is not the one on whose readings the loop steps."""
 
-    def __init__(self, device: Motor | TorqueSensor, title: str) -> None:
-        self._device, self._title = device, title
+    def __init__(self, read: Callable[[], float | None], title: str) -> None:
+        self._read, self._title = read, title
         self.value, self._heard = math.nan, math.inf
 
     def listen(self, moment: float, patience: float) -> None:
-        if (value := self._device.read()) is not None:
+        if (value := self._read()) is not None:
             self.value, self._heard = value, moment
         elif moment - self._heard > patience:
             raise DeviceError(f"The {self._title} is stale: no reading for {patience:g} s.")
@@ -62,10 +62,13 @@ class Loop:
         varied = self._channels if Modulation.chosen(ride).varies_current else []
         self._ceilings_ma = {name: ride[f"stimulation.{name}.max_current_ma"] for name in varied}
         self._motor, self._limits = motor, motor_limits_of(ride)
-        self._gauges = {"motor_feedback_nm": _Gauge(motor, "motor")} if motor else {}
-        self._gauges |= {"crank_torque_nm": _Gauge(torque_sensor, "torque sensor")} if torque_sensor else {}
+        self._gauges = {"motor_feedback_nm": _Gauge(motor.read, "motor")} if motor else {}
+        if motor and "motor_cadence_rpm" in firmware.block.inputs:
+            self._gauges["motor_cadence_rpm"] = _Gauge(motor.read_cadence_rpm, "motor's speed sensor")
+        self._gauges |= {"crank_torque_nm": _Gauge(torque_sensor.read, "torque sensor")} if torque_sensor else {}
         self._angle: float | None = None
         self._began = now()
+        self.is_complete = False
 
     def run(self, sensor: CrankSensor, stimulator: Stimulator) -> Failure | None:
         """Returns at once on anything wrong. The caller stops the stimulator and the motor."""
@@ -86,7 +89,7 @@ class Loop:
             if polled - before > self._patience:
                 return Failure(polled - self._began, self._firmware.block.fault_text("deadline"), "deadline")
             if self._remote.stopped:
-                break
+                return None
             for gauge in self._gauges.values():
                 gauge.listen(polled, self._patience)
             if count is None:
@@ -101,6 +104,7 @@ class Loop:
                 due = max(due + self._period, polled + self._period / 2)
                 if fault := self._step(polled, count, stimulator):
                     return Failure(polled - self._began, self._firmware.block.fault_text(fault), fault)
+        self.is_complete = True
         return None
 
     def _step(self, moment: float, count: float, stimulator: Stimulator) -> str | None:
@@ -108,6 +112,7 @@ class Loop:
         elapsed = moment - self._began
         inputs = {"encoder_count": count} | {name: target.at(elapsed) for name, target in self._targets.items()}
         inputs |= {name: gauge.value for name, gauge in self._gauges.items()}
+        inputs["electrode_errors"] = 0  # the stimulator raises at the first, which ends the ride
         out = self._firmware.step(elapsed, inputs | {"enable": 1})
         try:
             if not out["faults"]:

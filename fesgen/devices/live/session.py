@@ -16,10 +16,11 @@ from fesgen.compiler.model import internals
 from fesgen.devices.drivers.sensors import SerialEncoder, await_reading
 from fesgen.devices.interfaces import CrankSensor, DeviceError, Electrodes, Motor, Remote, Stimulator, TorqueSensor
 from fesgen.devices.live import setup
-from fesgen.devices.live.journal import Journal
+from fesgen.devices.live.journal import Journal, add_notes
 from fesgen.devices.live.loop import Loop
 from fesgen.devices.live.signals import one_interruption
 from fesgen.devices.live.tally import Tally
+from fesgen.display import printable
 from fesgen.engine.host_controller import Firmware
 from fesgen.engine.result import Result
 from fesgen.engine.session import Failure
@@ -35,13 +36,15 @@ from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.system import RideSystem
 
 LOG, RIDE, FIGURE, SUMMARY = "ride.csv", "ride.toml", "ride.png", "summary.json"
-LEARNED = "learned.toml"
+LEARNED, NOTES = "learned.toml", "notes.txt"
 EMULATED = {"emulator": "p24", "emulator-p24": "p24", "emulator-rehastim2": "rehastim2"}
 DEVICES = (*EMULATED, *setup.DRIVERS)
 INPUTS = {"elapsed", "encoder_count", "target_cadence_rpm", "enable"}
+OPTIONAL_INPUTS = {"motor_cadence_rpm", "electrode_errors"}
 CHECKS = FAULTS.keys() - {"exhausted"}  # a controller that was written before that one still rides
 MOTOR_CHECKS = {"motor_blocked", "motor_mismatch", "motor_speed", "spasms"}
 SHORTEST_PERIOD = 0.004  # s; Python cannot keep a shorter one
+MOTOR_STOP_TIME = 5.0  # s, after the stimulator's stop, in which a motor must confirm its own (assumption)
 
 Confirm = Callable[[Sequence[Electrodes], Sequence[str]], bool]
 
@@ -62,8 +65,9 @@ def ride_live(
 
     It lasts for `simulation.duration` and writes its log into `folder`. Anything but an emulator needs `arm=True`.
 
-    `confirm` is shown the electrodes and the notes once the stimulator has answered, and may still say no. A rehearsal
-    emulates the motor and the torque sensor too, and takes no real motor.
+    `confirm` is shown the electrodes and the notes once the stimulator has answered, and may still say no. With a real
+    motor the notes end with a checklist, which is printed if there is no `confirm`. A rehearsal emulates the motor and
+    the torque sensor too, and takes no real motor.
     """
     ride, folder, remote = as_cycling_ride(ride, "A live ride"), Path(folder), remote or Remote()
     _check_request(ride, folder, device)
@@ -76,8 +80,8 @@ def ride_live(
         with rehearsal(ride, EMULATED[device]) as (wired, bench):
             torque_sensor = torque_sensor or (None if wired["sensor.kind"] == "motomed" else bench.torque_sensor)
             live = _LiveRide(wired, EMULATED[device], sensor, bench.motor, torque_sensor, remote, bench.watch)
-            result = live.run(folder, ride, confirm)
-        return replace(result, summary=result.summary | bench.summary(), notes=(*result.notes, *bench.notes))
+            result = live.run(folder, ride, confirm, bench.notes)
+        return replace(result, summary=result.summary | bench.summary())
     port = ["stimulator.port"] if isinstance(device, str) else []
     setup.require_written(ride, port + setup.hardware_keys(ride))
     if arm is not True:
@@ -86,7 +90,19 @@ def ride_live(
         raise FesgenError(
             "Ctrl-C reaches the main thread alone, so ride there. Steer from other threads with a Remote."
         )
-    return _LiveRide(ride, device, sensor, motor, torque_sensor, remote).run(folder, ride, confirm)
+    live = _LiveRide(ride, device, sensor, motor, torque_sensor, remote)
+    return live.run(folder, ride, _with_checklist(confirm) if motor else confirm)
+
+
+def _with_checklist(confirm: Confirm | None) -> Confirm:
+    def ask(electrodes: Sequence[Electrodes], notes: Sequence[str]) -> bool:
+        shown = [*notes, *setup.MOTOR_CHECKLIST]
+        if confirm:
+            return confirm(electrodes, shown)
+        print(*map(printable, shown), sep="\n", file=sys.stderr, flush=True)
+        return True
+
+    return ask
 
 
 def _check_request(ride: Ride, folder: Path, device: str | Stimulator) -> None:
@@ -98,7 +114,7 @@ def _check_request(ride: Ride, folder: Path, device: str | Stimulator) -> None:
         raise RideError('The paper\'s controller has no safety checks, so it never rides live. Use model = "standard".')
     if ride["controller.period"] < SHORTEST_PERIOD:
         raise RideError(f"A live ride cannot keep a controller.period under {SHORTEST_PERIOD:g} s. Lengthen it.")
-    if any(os.path.lexists(folder / name) for name in (LOG, RIDE, FIGURE, SUMMARY, LEARNED)):
+    if any(os.path.lexists(folder / name) for name in (LOG, RIDE, FIGURE, SUMMARY, LEARNED, NOTES)):
         raise FesgenError(
             f"{folder} already holds a ride, and a live ride never overwrites one. Choose another folder."
         )
@@ -124,25 +140,32 @@ class _LiveRide:
         self._torque_sensor = setup.torque_sensor_of(ride, self._stimulator, torque_sensor)
         self._afterwards = ExitStack()  # whatever must wait until the pulses have stopped
         self._notes: list[str] = []
+        self._loop: Loop | None = None
         self._stop_error: str | None = None
         self._motor_error: str | None = None
 
-    def run(self, folder: Path, saved: Ride, confirm: Confirm | None) -> Result:
+    def run(self, folder: Path, saved: Ride, confirm: Confirm | None, of_rehearsal: Sequence[str] = ()) -> Result:
+        """What the ride was is on record before the first pulse, since a ride that is killed gets no summary."""
         try:
             with one_interruption(self._remote.stop) as hold_signals, self._afterwards:
                 try:
                     try:
-                        failure = self._stimulate(*self._prepare(folder, saved, confirm))
+                        self._loop, sensor = self._prepare(folder, saved, confirm, of_rehearsal)
+                        failure = self._stimulate(self._loop, sensor)
                     finally:
                         hold_signals()  # nested, since a signal may still strike on this line
                 finally:
                     self._stop()
-        except BaseException:
+        except BaseException as cause:
+            by = "a signal" if isinstance(cause, KeyboardInterrupt | SystemExit) else type(cause).__name__
+            self._record_end(folder, f"It was ended by {by}.")
             for error in filter(None, (self._motor_error, self._stop_error)):  # no result will carry it
                 with suppress(OSError):
                     print(f"fesgen: {error}", file=sys.stderr)
             raise
+        self._notes += self._record_end(folder, str(failure or "It was stopped by hand."))
         summary = self._journal.tally.summary()
+        summary["ended_early_at_s"] = None if self._loop.is_complete else self._ridden_s()
         if summary["cadence_error_rms_rpm"] is not None:
             self._notes += ramp_notes(saved)
         self._notes += ridden_notes(saved, self._journal.samples())
@@ -153,10 +176,28 @@ class _LiveRide:
         ):
             if note:
                 self._notes.append(note)
-                failure = failure or Failure(self._remote.latest.get("time_s", 0.0), reason, code)
-        return Result(self._journal.samples(), summary, failure, tuple(self._notes), saved)
+                failure = failure or Failure(self._ridden_s(), reason, code)
+        return Result(self._journal.samples(), summary, failure, (*self._notes, *of_rehearsal), saved)
 
-    def _prepare(self, folder: Path, saved: Ride, confirm: Confirm | None) -> tuple[Loop, CrankSensor]:
+    def _ridden_s(self) -> float:
+        return self._remote.latest.get("time_s", 0.0)
+
+    def _record_end(self, folder: Path, cause: str) -> list[str]:
+        """Returns the note of an early end."""
+        if self._loop is None:
+            return []
+        planned = f"{self._ride['simulation.duration']:g} s"
+        early = (
+            [] if self._loop.is_complete else [f"The ride ended early, after {self._ridden_s():.1f} s of {planned}."]
+        )
+        ending = [*early, cause] if early else [f"The ride lasted its {planned}."]
+        with suppress(FesgenError):  # a full disk must not hide why the ride ended
+            add_notes(folder / NOTES, [*ending, *filter(None, (self._motor_error, self._stop_error))])
+        return early
+
+    def _prepare(
+        self, folder: Path, saved: Ride, confirm: Confirm | None, of_rehearsal: Sequence[str]
+    ) -> tuple[Loop, CrankSensor]:
         """All that is slow or may be refused comes before the first pulse."""
         sensor = setup.sensor_of(self._ride, self._stimulator, self._given_sensor)
         self._afterwards.callback(sensor.stop)
@@ -172,6 +213,7 @@ class _LiveRide:
                 self._notes += sensor.notes()
             self._notes += self._stimulator.check(self._electrodes)
             firmware, columns = _controller(self._ride)
+            setup.check_motor_speed(firmware.block.inputs, self._motor)
             tally = Tally(self._ride)
             self._notes += ride_notes(saved)  # before arming, while there is time to mend the file
             self._notes += setup.zero_notes(self._ride, sensor, heard.result() if heard else None)
@@ -185,6 +227,7 @@ class _LiveRide:
         await_reading(sensor)
         self._journal = Journal(folder / LOG, columns, self._ride, tally)
         self._afterwards.callback(self._journal.close)
+        add_notes(folder / NOTES, [*of_rehearsal, *self._notes])
         saved.save(folder / RIDE)
         return Loop(self._ride, firmware, self._remote, self._record, self._motor, self._torque_sensor), sensor
 
@@ -205,10 +248,25 @@ class _LiveRide:
 
         Both stop at once, since either may be slow to confirm, or hang.
         """
-        with ThreadPoolExecutor(1) as meanwhile:
-            motor = meanwhile.submit(_error_of_stopping, self._motor, "motor") if self._motor else None
-            self._stop_error = _error_of_stopping(self._stimulator, "stimulator")
-            self._motor_error = motor.result() if motor else None
+        with ExitStack() as afterwards:
+            try:
+                if self._motor:
+                    self._begin_stopping(self._motor, afterwards)
+            finally:
+                self._stop_error = _error_of_stopping(self._stimulator, "stimulator")
+
+    def _begin_stopping(self, motor: Motor, afterwards: ExitStack) -> None:
+        def stop() -> None:
+            self._motor_error = _error_of_stopping(motor, "motor")
+
+        self._motor_error = "The motor did not confirm the stop. Switch it off."  # until it does
+        try:
+            thread = threading.Thread(target=stop, daemon=True)
+            thread.start()
+        except (RuntimeError, MemoryError):  # the system has no room for another thread
+            afterwards.callback(stop)
+        else:
+            afterwards.callback(thread.join, MOTOR_STOP_TIME)
 
 
 def _error_of_stopping(device: Stimulator | Motor, title: str) -> str | None:
@@ -234,6 +292,7 @@ def _controller(ride: Ride) -> tuple[Firmware, list[str]]:
         inputs.add("motor_feedback_nm")
         outputs.add("motor_torque_nm")
         checks |= MOTOR_CHECKS
+    inputs |= OPTIONAL_INPUTS & set(block.inputs)
     if not block.faults.keys() >= checks or set(block.inputs) != inputs or not outputs <= block.outputs.keys():
         raise RideError("A live ride needs a controller with the standard one's inputs, outputs and safety checks.")
     columns = ["time_s", *internals(system.model).recorded, *block.outputs]

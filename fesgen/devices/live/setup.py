@@ -1,7 +1,7 @@
 """From a ride's keys to its devices. Nothing that reaches real hardware has a default."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from fesgen.devices.drivers.p24 import P24
 from fesgen.devices.drivers.rehastim2 import MOTOMED_ENCODER, Motomed, MotomedTorque, RehaStim2
@@ -20,6 +20,14 @@ UNTESTED = (
     "fesgen is research software, not a medical device. Its drivers were tested against emulators only, never on a "
     "real stimulator. The first run belongs on a dummy load, with an oscilloscope, and every run needs an "
     "emergency stop."
+)
+MOTOR_CHECKLIST = (
+    "The motor can move the legs whatever the pulses do, and hides these faults. Ride only if you have confirmed each:",
+    "1. `fesgen calibrate` passed with this encoder, mounting and gearing, and the encoder still has its zero.",
+    "2. With nobody on the cycle, a small positive torque turned the crank forward, and had the right size.",
+    "3. Each output's cable leads to the muscle and the side that the ride file names. Left and right are the rider's.",
+    "4. The drive has its own limits on torque and speed, and its watchdog took the torque off when commands stopped.",
+    "5. The emergency stop cuts the motor's power without the computer, and is within reach.",
 )
 
 ZERO_TOLERANCE = 15  # degrees by which a calibration by hand may miss (assumption)
@@ -45,10 +53,9 @@ def require_written(ride: Ride, keys: list[str]) -> None:
 
 def electrodes_of(ride: Ride) -> list[Electrodes]:
     electrodes: dict[int, Electrodes] = {}
-    varies = Modulation.chosen(ride).varies_current
-    pulse = ("max_current_ma", "pulse_width_us") if varies else ("current_ma", "max_pulse_width_us")
+    pulse = Modulation.chosen(ride).strongest
     for name in channels(ride):
-        output, current, widest, frequency = (
+        output, widest, current, frequency = (
             ride[f"stimulation.{name}.{key}"] for key in ("output", *pulse, "frequency_hz")
         )
         if output in electrodes:
@@ -104,6 +111,15 @@ def check_motor(ride: Ride, motor: Motor | None) -> None:
         )
     if motor is not None and not is_commanded:
         raise RideError('A motor was given, but the ride commands none. Set cycle.motor.kind = "commanded".')
+
+
+def check_motor_speed(inputs: Container[str], motor: Motor | None) -> None:
+    if "motor_cadence_rpm" in inputs and (motor is None or type(motor).read_cadence_rpm is Motor.read_cadence_rpm):
+        lack = f"{type(motor).__name__} defines no read_cadence_rpm" if motor else "the ride commands no motor"
+        raise RideError(
+            f"The controller reads the drive's own speed, motor_cadence_rpm, but {lack}. Give a Motor with "
+            "read_cadence_rpm, or set cycle.motor.reports_speed = false."
+        )
 
 
 def torque_sensor_of(ride: Ride, stimulator: Stimulator, given: TorqueSensor | None) -> TorqueSensor | None:
