@@ -12,6 +12,8 @@ from fesgen.analysis.replaying import replay as replay
 from fesgen.analysis.stability.theorem import stability as stability
 from fesgen.analysis.tuning import Tuning as Tuning
 from fesgen.analysis.tuning import tune as tune
+from fesgen.codegen.params_block import ParamsBlock as ParamsBlock
+from fesgen.codegen.params_block import read_params as read_params
 from fesgen.compiler.model import Model as Model
 from fesgen.devices.live.calibration import calibrate as calibrate
 from fesgen.devices.live.session import ride_live as ride_live

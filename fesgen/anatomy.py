@@ -36,3 +36,8 @@ def group_of(channel: str) -> str:
 
 def muscles_of(group: str) -> list[str]:
     return [name for name, muscle in MUSCLES.items() if muscle.group == group]
+
+
+def for_all_channels(key: str) -> str:
+    """The ride key that sets this one for every channel; the key itself if it names no channel."""
+    return ".".join(part for part in key.split(".") if part not in CHANNELS)

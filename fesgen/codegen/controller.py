@@ -1,12 +1,16 @@
-"""The C sources of a controller. Its numbers stand in one file of their own, so the rest depends on structure alone."""
+"""The C sources of a controller. Its parameters' values stand in one file of their own, or in a binary block."""
 
+import re
+import zlib
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from fesgen.codegen import interface, tables
+from fesgen.codegen import interface, params_block, tables
+from fesgen.codegen.interface import Design
 from fesgen.codegen.operations import indexed
+from fesgen.codegen.params_block import Entry
 from fesgen.codegen.printer import Printer
 from fesgen.codegen.rendering import Precision, literal, render
 from fesgen.codegen.scalar import REAL
@@ -17,19 +21,17 @@ from fesgen.compiler.sampled import ELAPSED, Sampled
 
 
 class ControllerCode:
-    def __init__(self, block: Sampled, name: str, precision: Precision) -> None:
+    def __init__(self, block: Sampled, name: str, precision: Precision, design: Design | None = None) -> None:
         interface.check_names(block)
         self.block, self.name, self.precision, self.real = block, name, precision, REAL[precision]
         # Without the outline, so that neither a comment nor a local variable's name changes it.
         self.hash = digest(self._mathematics(None), block.table, list(block.parameters))[:16]
+        self.design = design or Design()
+        # It ends the functions' names, so that a program links only with a library that has the same header.
+        self.tag = digest(re.sub(r"/\*.*?\*/", "", self._header(""), flags=re.DOTALL).split())[:8]
 
     def sources(self) -> dict[str, str]:
-        name, block, real = self.name, self.block, self.real
-        header = self.render(
-            "controller/controller.h",
-            parameters=interface.struct_members(block.parameters, real),
-            memories=interface.struct_members(block.memories, real),
-        )
+        name, block, header = self.name, self.block, self._header(self.tag)
         source = self.render(
             "controller/controller.c",
             bounds=[(path, *self._bounds(item)) for path, item in block.parameters.items()],
@@ -40,6 +42,8 @@ class ControllerCode:
                 for output, item in block.outputs.items()
                 if item.safe
             ],
+            tag=self.tag,
+            **self._loading(),
         )
         mathematics = self.render("controller/controller_math.h", **self._mathematics(block.outline))
         return {f"include/{name}.h": header, f"src/{name}.c": source, f"src/{name}_math.h": mathematics}
@@ -49,6 +53,12 @@ class ControllerCode:
         rows = [] if table is None else (table + 0.0).tolist()
         text = self.render("controller/controller_params.c", values=values, rows=rows, title=title)
         return {f"src/{self.name}_params.c": text}
+
+    def packed(self, parameters: np.ndarray, table: np.ndarray | None, label: str) -> bytes:
+        """The same numbers as a block for `load_params`, with the design's."""
+        columns = [] if table is None else (table + 0.0).T.ravel().tolist()
+        values = [*parameters.tolist(), *columns, *(value for _, _, value in self._settings())]
+        return params_block.pack(self.hash, self.design.period_us, label, self._entries(), values)
 
     def render(self, template: str, **context: Any) -> str:
         block, real = self.block, self.real
@@ -60,6 +70,8 @@ class ControllerCode:
             real=real,
             number=partial(literal, precision=self.precision),
             hash=self.hash,
+            design=self.design,
+            loads=self.precision == "single",
             timed=ELAPSED in block.inputs,
             input_fields=interface.input_fields(block, real),
             output_fields=interface.output_fields(block, real),
@@ -67,6 +79,44 @@ class ControllerCode:
             tables={tables.field_name(path): table for path, table in block.stored_tables.items()},
             **context,
         )
+
+    def _header(self, tag: str) -> str:
+        return self.render(
+            "controller/controller.h",
+            tag=tag,
+            parameters=interface.struct_members(self.block.parameters, self.real),
+            memories=interface.struct_members(self.block.memories, self.real),
+            block_bytes=params_block.size_of(self._entries()),
+        )
+
+    def _settings(self) -> list[tuple[interface.Setting, str | None, float]]:
+        channels = self.block.channels
+        return [(item, *pair) for item in self.design.settings for pair in item.by_channel(channels).items()]
+
+    def _entries(self) -> list[Entry]:
+        entries = [Entry(path, item.unit) for path, item in self.block.parameters.items()]
+        if table := self.block.table:
+            entries += [Entry(f"pattern.{column}", "", table.rows) for column in table.columns]
+        for item, channel, _ in self._settings():
+            entries.append(Entry(f"design.{item.name}" + (f".{channel}" if channel else ""), item.unit))
+        return entries
+
+    def _loading(self) -> dict[str, Any]:
+        block, entries = self.block, self._entries()
+        count = sum(entry.length for entry in entries)
+        given = [f"value_at(block, {index})" for index in range(len(block.parameters))]
+        met = indexed("met", len(block.requirements))
+        settings = [
+            (item.name + (f"[{self.name}_{channel}]".upper() if channel else ""), literal(item.max, "single"), value)
+            for item, channel, value in self._settings()
+        ]
+        return {
+            "count": count,
+            "directory_crc": zlib.crc32(params_block.directory(entries)),
+            "design_start": count - len(settings),
+            "design_values": settings,
+            "valid_in_block": Printer(block.valid, [given], [met], self.precision).body(),
+        }
 
     def _sending(self, output: str) -> str:
         """The statement that puts the value {} in the output's field."""

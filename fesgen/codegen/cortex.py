@@ -74,10 +74,12 @@ def static_library(sources: Mapping[str, str], name: str, target: str) -> Static
 
 
 def _sizes(name: str, target: str, folder: Path) -> dict[str, Any]:
-    """Of an image that holds the library, whatever it needs of the C library, and one state."""
+    """Of an image that holds one state, and what init and step need of this library and of C's. It loads no block."""
     (folder / "probe.c").write_text(f'#include "{name}.h"\n{name}_state {name}_probe;\n')
-    kept = [f"-Wl,-u,{name}_{symbol}" for symbol in ("init", "check_params", "default_params", "probe")]
-    link(target, "probe.c", f"-Wl,-e,{name}_step", *kept, f"lib{name}.a", "-o", "probe.elf", folder=folder)
+    exported = run_arm("nm", "-g", "--defined-only", f"lib{name}.a", folder=folder).split()
+    init, step = (next(word for word in exported if word.startswith(f"{name}_{end}_")) for end in ("init", "step"))
+    kept = [f"-Wl,-u,{symbol}" for symbol in (init, f"{name}_default_params", f"{name}_probe")]
+    link(target, "probe.c", f"-Wl,-e,{step}", *kept, f"lib{name}.a", "-o", "probe.elf", folder=folder)
     text, data = map(int, run_arm("size", "probe.elf", folder=folder).splitlines()[1].split()[:2])
     lines = map(str.split, run_arm("nm", "-S", "probe.elf", folder=folder).splitlines())
     symbols = {words[-1]: int(words[1], 16) if len(words) == 4 else 0 for words in lines}

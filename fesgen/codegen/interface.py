@@ -14,6 +14,9 @@ from fesgen.modeling.declarations import Declaration, Input, Output, Parameter
 
 LARGEST = {"uint16_t": 2**16 - 1, "uint32_t": 2**32 - 256}  # that both the type and a float hold, narrowest first
 MACROS = ("ok", "fault", "bad_params", "not_initialised", "null_pointer", "channels", "model_hash", "h")
+MACROS += ("block_bytes", "block_label", "plain_names", "design_period_us", "load_ok", "load_null_pointer")
+MACROS += ("load_not_a_block", "load_truncated", "load_too_long", "load_damaged", "load_out_of_range")
+MACROS += ("load_other_format", "load_other_model", "load_other_period", "load_other_design")
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,30 @@ class Field:
     type: str
     note: str
     per_channel: bool = False
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A number, or one for each channel, that the controller's numbers assume and that the firmware must apply."""
+
+    name: str
+    unit: str
+    doc: str
+    max: float
+    value: float | tuple[float, ...]
+
+    @property
+    def per_channel(self) -> bool:
+        return isinstance(self.value, tuple)
+
+    def by_channel(self, channels: tuple[str, ...]) -> dict[str | None, float]:
+        return dict(zip(channels, self.value, strict=True)) if isinstance(self.value, tuple) else {None: self.value}
+
+
+@dataclass(frozen=True)
+class Design:
+    period_us: int = 0  # 0 if none was assumed
+    settings: tuple[Setting, ...] = ()
 
 
 def note_of(declaration: Declaration) -> str:

@@ -5,6 +5,7 @@
 #define FES_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #ifdef __cplusplus
@@ -13,6 +14,19 @@ extern "C" {
 
 /* Changes with the equations and the layout of the parameters, but not with their values. */
 #define FES_MODEL_HASH "62881e0ca5b00567"
+
+/* The linker knows the functions by these names, so that this header links only with its own library. */
+#define fes_check_params fes_check_params_e99750d4
+#define fes_init fes_init_e99750d4
+#define fes_step fes_step_e99750d4
+#define fes_load_params fes_load_params_e99750d4
+
+/* What the default parameters were designed for. Nothing here applies it: your program must. */
+#define FES_DESIGN_PERIOD_US 10000u /* us: time between steps */
+/* By channel, in Hz: pulses per second; 0 without electrodes */
+#define FES_DESIGN_FREQUENCY_HZ {35.0f, 35.0f, 35.0f, 35.0f, 35.0f, 35.0f, 35.0f, 35.0f}
+/* By channel, in mA: fixed current; 0 if the ride states none, or it is an output */
+#define FES_DESIGN_CURRENT_MA {0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f, 0.0f}
 
 typedef enum {
     FES_OK = 0,
@@ -263,6 +277,38 @@ fes_status fes_init(fes_state *state, const fes_params *params);
  * value, which is 0 unless its field says otherwise.
  * `params` may change between calls, but only to values that fes_check_params accepts. */
 fes_status fes_step(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out);
+
+/* The settings that a parameter block was designed for. They are those of FES_DESIGN_..., for that block. */
+typedef struct {
+    float frequency_hz[FES_CHANNELS];
+    float current_ma[FES_CHANNELS];
+} fes_design;
+
+typedef enum {
+    FES_LOAD_OK = 0,
+    FES_LOAD_NULL_POINTER = 1,
+    FES_LOAD_NOT_A_BLOCK = 2,  /* it does not begin as a block does; erased flash, for instance */
+    FES_LOAD_TRUNCATED = 3,    /* `size` is less than the block says */
+    FES_LOAD_TOO_LONG = 4,     /* `size` is more than the block says */
+    FES_LOAD_DAMAGED = 5,      /* its CRC is wrong, or its label has no end */
+    FES_LOAD_OTHER_FORMAT = 6, /* it is from a later fesgen */
+    FES_LOAD_OTHER_MODEL = 7,  /* it is for other equations, or another layout of the parameters */
+    FES_LOAD_OUT_OF_RANGE = 8, /* a value is out of its range, or breaks a rule of fes_check_params */
+    FES_LOAD_OTHER_PERIOD = 9, /* it is for another time between steps */
+    FES_LOAD_OTHER_DESIGN = 10 /* `design` is NULL, and the block's settings are not this header's */
+} fes_load_status;
+
+/* The size of every parameter block for this controller, and the label of one that has loaded, as UTF-8. */
+#define FES_BLOCK_BYTES 7416u
+#define FES_BLOCK_LABEL(block) ((const char *)(block) + 32)
+
+/* Loads a block from `fesgen build --target params`. With any status but FES_LOAD_OK it has written nothing.
+ * You must apply what it writes to `design`. Pass NULL if those settings are fixed at this header's.
+ * No step may run on `params` meanwhile. */
+fes_load_status fes_load_params(fes_params *params, fes_design *design, const void *block, size_t size);
+
+/* The CRC-32 of zlib and Ethernet. Note that of your parameters, and compare it from time to time, outside the interrupt. */
+uint32_t fes_crc32(const void *data, size_t size);
 
 #ifdef __cplusplus
 }

@@ -146,7 +146,7 @@ static const char names[] =
     "left_quadriceps.max_pulse_width_us\0"
     "left_quadriceps.rise_rate_us_per_s\0";
 
-const char *fes_check_params(const fes_params *params)
+const char *fes_check_params_e99750d4(const fes_params *params)
 {
     if (!params) return "params is NULL";
     for (size_t i = 0; i < sizeof bounds / sizeof bounds[0]; i++) {
@@ -198,7 +198,7 @@ static uint32_t seal_of(const fes_state *state)
     return seal;
 }
 
-fes_status fes_init(fes_state *state, const fes_params *params)
+fes_status fes_init_e99750d4(fes_state *state, const fes_params *params)
 {
     if (!state) return FES_NULL_POINTER;
     memset(state, 0, sizeof *state);
@@ -209,7 +209,7 @@ fes_status fes_init(fes_state *state, const fes_params *params)
     return FES_OK;
 }
 
-fes_status fes_step(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
+fes_status fes_step_e99750d4(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
 {
     if (out) memset(out, 0, sizeof *out);
     if (!state || !params || !in || !out) {
@@ -231,3 +231,139 @@ fes_status fes_step(fes_state *state, const fes_params *params, const fes_input 
     state->seal = seal_of(state);
     return out->faults ? FES_FAULT : FES_OK;
 }
+
+uint32_t fes_crc32(const void *data, size_t size)
+{
+    const unsigned char *bytes = (const unsigned char *)data;
+    uint32_t crc = 0xFFFFFFFFu;
+    for (size_t i = 0; i < size; i++) {
+        crc ^= bytes[i];
+        for (int bit = 0; bit < 8; bit++) crc = crc >> 1 ^ (crc & 1u ? 0xEDB88320u : 0u);
+    }
+    return ~crc;
+}
+
+/* Places in a parameter block, in bytes. */
+enum { AT_FORMAT = 4, AT_SIZE = 8, AT_HASH = 12, AT_PERIOD = 28, AT_LABEL_END = 63, AT_COUNT = 64, AT_VALUES = 68 };
+#define BLOCK_VALUES 1034u
+#define AT_DIRECTORY (AT_VALUES + 4 * BLOCK_VALUES)
+
+static const struct {
+    size_t offset;
+    float most, in_header;
+} settings[] = {
+    {offsetof(fes_design, frequency_hz[FES_RIGHT_GLUTEALS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_RIGHT_HAMSTRINGS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_RIGHT_GASTROCNEMIUS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_RIGHT_QUADRICEPS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_LEFT_GLUTEALS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_LEFT_HAMSTRINGS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_LEFT_GASTROCNEMIUS]), 200.0f, 35.0f},
+    {offsetof(fes_design, frequency_hz[FES_LEFT_QUADRICEPS]), 200.0f, 35.0f},
+    {offsetof(fes_design, current_ma[FES_RIGHT_GLUTEALS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_RIGHT_HAMSTRINGS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_RIGHT_GASTROCNEMIUS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_RIGHT_QUADRICEPS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_LEFT_GLUTEALS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_LEFT_HAMSTRINGS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_LEFT_GASTROCNEMIUS]), 130.0f, 0.0f},
+    {offsetof(fes_design, current_ma[FES_LEFT_QUADRICEPS]), 130.0f, 0.0f},
+};
+
+/* Little-endian, at any alignment. */
+static uint32_t word_at(const unsigned char *at)
+{
+    return (uint32_t)at[0] | (uint32_t)at[1] << 8 | (uint32_t)at[2] << 16 | (uint32_t)at[3] << 24;
+}
+
+static inline float value_at(const unsigned char *block, size_t index)
+{
+    const uint32_t word = word_at(block + AT_VALUES + 4 * index);
+    float value;
+    memcpy(&value, &word, sizeof value);
+    return value;
+}
+
+static fes_load_status check_frame(const unsigned char *block, size_t size)
+{
+    if (memcmp(block, "FESP", size < 4 ? size : 4)) return FES_LOAD_NOT_A_BLOCK;
+    if (size < 16 || size < word_at(block + AT_SIZE)) return FES_LOAD_TRUNCATED;
+    if (size > word_at(block + AT_SIZE)) return FES_LOAD_TOO_LONG;
+    if (fes_crc32(block, size - 4) != word_at(block + size - 4)) return FES_LOAD_DAMAGED;
+    if (word_at(block + AT_FORMAT) != 1) return FES_LOAD_OTHER_FORMAT;
+    if (size != FES_BLOCK_BYTES || memcmp(block + AT_HASH, "62881e0ca5b00567", 16) || word_at(block + AT_COUNT) != BLOCK_VALUES ||
+        fes_crc32(block + AT_DIRECTORY, size - 4 - AT_DIRECTORY) != 0xC9926553u)
+        return FES_LOAD_OTHER_MODEL;
+    return block[AT_LABEL_END] ? FES_LOAD_DAMAGED : FES_LOAD_OK;
+}
+
+/* What fes_check_params tests, but on the block itself, so that no second copy of the parameters is needed. */
+static bool has_valid_values(const unsigned char *block)
+{
+    (void)block;
+    for (size_t i = 0; i < sizeof bounds / sizeof bounds[0]; i++)
+        if (!WITHIN(value_at(block, i), bounds[i].least, bounds[i].most)) return false;
+    for (size_t i = 58; i < 1018; i++)
+        if (!WITHIN(value_at(block, i), 0.0f, 1.0f)) return false;
+    for (size_t i = 0; i < sizeof settings / sizeof settings[0]; i++)
+        if (!WITHIN(value_at(block, 1018 + i), 0.0f, settings[i].most)) return false;
+    float met[11];
+    met[0] = (float)(fabsf(value_at(block, 3)) == 1.0f);
+    met[1] = (float)(floorf(value_at(block, 1)) == value_at(block, 1));
+    met[2] = (float)(value_at(block, 10) / 60.0f * value_at(block, 11) < 0.5f);
+    met[3] = (float)(value_at(block, 26) < value_at(block, 27));
+    met[4] = (float)(value_at(block, 30) < value_at(block, 31));
+    met[5] = (float)(value_at(block, 34) < value_at(block, 35));
+    met[6] = (float)(value_at(block, 38) < value_at(block, 39));
+    met[7] = (float)(value_at(block, 42) < value_at(block, 43));
+    met[8] = (float)(value_at(block, 46) < value_at(block, 47));
+    met[9] = (float)(value_at(block, 50) < value_at(block, 51));
+    met[10] = (float)(value_at(block, 54) < value_at(block, 55));
+    for (size_t i = 0; i < sizeof met / sizeof met[0]; i++)
+        if (met[i] == 0) return false;
+    return true;
+}
+
+fes_load_status fes_load_params_e99750d4(fes_params *params, fes_design *design, const void *data, size_t size)
+{
+    const unsigned char *block = (const unsigned char *)data;
+    if (!params || !block) return FES_LOAD_NULL_POINTER;
+    const fes_load_status framed = check_frame(block, size);
+    if (framed != FES_LOAD_OK) return framed;
+    if (!has_valid_values(block)) return FES_LOAD_OUT_OF_RANGE;
+    if (word_at(block + AT_PERIOD) != 10000u) return FES_LOAD_OTHER_PERIOD;
+    for (size_t i = 0; !design && i < sizeof settings / sizeof settings[0]; i++)
+        if (value_at(block, 1018 + i) != settings[i].in_header) return FES_LOAD_OTHER_DESIGN;
+
+    /* Nothing has been written so far, and nothing can fail from here on. */
+    for (size_t i = 0; i < sizeof bounds / sizeof bounds[0]; i++) {
+        const float value = value_at(block, i);
+        memcpy((char *)params + bounds[i].offset, &value, sizeof value);
+    }
+    for (size_t column = 0; column < FES_PATTERN_COLUMNS; column++)
+        for (size_t row = 0; row < FES_PATTERN_ROWS; row++)
+            params->pattern[row][column] = value_at(block, 58 + column * FES_PATTERN_ROWS + row);
+    for (size_t i = 0; design && i < sizeof settings / sizeof settings[0]; i++) {
+        const float value = value_at(block, 1018 + i);
+        memcpy((char *)design + settings[i].offset, &value, sizeof value);
+    }
+    return FES_LOAD_OK;
+}
+
+/* A shared library on a PC has the plain names too, since ctypes and its like read no header. */
+#if defined FES_PLAIN_NAMES || defined _WIN32 || defined __APPLE__ || (defined __unix__ && defined __PIC__ && !defined __PIE__)
+#undef fes_check_params
+#undef fes_init
+#undef fes_step
+const char *fes_check_params(const fes_params *params) { return fes_check_params_e99750d4(params); }
+fes_status fes_init(fes_state *state, const fes_params *params) { return fes_init_e99750d4(state, params); }
+fes_status fes_step(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
+{
+    return fes_step_e99750d4(state, params, in, out);
+}
+#undef fes_load_params
+fes_load_status fes_load_params(fes_params *params, fes_design *design, const void *block, size_t size)
+{
+    return fes_load_params_e99750d4(params, design, block, size);
+}
+#endif

@@ -97,9 +97,10 @@ def test_it_needs_only_single_precision_maths_and_has_no_variables(built, tmp_pa
     symbols = {words[-1]: words[-2] for words in lines if len(words) > 1}
     assert set(symbols.values()) <= set("TtRrU")  # code, constants and imports
     maths = {f"{name}f" for name in ("fabs", "floor", "ceil", "fmin", "fmax", "fmod", "sqrt", "copysign")}
-    assert {name for name, kind in symbols.items() if kind == "U"} <= maths | {"memset", "memcpy"}
+    assert {name for name, kind in symbols.items() if kind == "U"} <= maths | {"memset", "memcpy", "memcmp"}
     exported = {name for name, kind in symbols.items() if kind in "TR"}
-    assert exported == {"fes_init", "fes_step", "fes_check_params", "fes_default_params"}
+    names = {"init", "step", "check_params", "default_params", "load_params", "crc32"}
+    assert {re.sub("_[0-9a-f]{8}$", "", name) for name in exported} == {f"fes_{name}" for name in names}
 
 
 def test_fast_math_is_refused(built, tmp_path):

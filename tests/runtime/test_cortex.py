@@ -19,6 +19,7 @@ from fesgen.codegen.controller import ControllerCode
 from fesgen.compiler.stepping import ELAPSED
 from fesgen.engine.host_controller import Firmware
 from fesgen.runtime.firmware import emulation
+from fesgen.runtime.firmware.ride_facts import design_of
 from fesgen.runtime.simulate import open_session
 from fesgen.runtime.system import RideSystem
 
@@ -31,7 +32,7 @@ def short(duration, **changes):
 
 
 def code_of(system):
-    return ControllerCode(system.controller, "fes", "single")
+    return ControllerCode(system.controller, "fes", "single", design_of(system))
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -115,7 +116,7 @@ def test_the_instruction_count_agrees_with_a_single_step_trace(archive, tmp_path
     with (tmp_path / "trace").open() as trace:
         functions = (line.split()[-1] for line in trace if line.startswith("Trace"))
         calls = [list(group) for _, group in itertools.groupby(functions, lambda name: name == "replay")]
-    steps = [len(names) for names in calls if names[0] == "fes_step"]
+    steps = [len(names) for names in calls if names[0].startswith("fes_step")]
     assert len(steps) == len(inputs)
     counted = emulation.check(system, code, archive, M4F)["worst_step_instructions"]
     assert 0 <= counted - max(steps) <= 20  # the clock also sees the call and its arguments

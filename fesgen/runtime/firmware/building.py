@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from fesgen.advice.key_notes import firmware_notes
 from fesgen.codegen import cortex, toolchain
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.controller import ControllerCode
+from fesgen.codegen.params_block import check_label, read_params
 from fesgen.codegen.rendering import check_name, render
 from fesgen.codegen.simulator import simulator_sources
 from fesgen.codegen.single import complaint_in_single
@@ -29,12 +30,13 @@ from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, finely_stepped
 from fesgen.runtime import exporting
 from fesgen.runtime.firmware import emulation
+from fesgen.runtime.firmware.ride_facts import design_of, limits_of
 from fesgen.runtime.notes import notes_on
 from fesgen.runtime.summaries import PARTS
 from fesgen.runtime.system import RideSystem
 
 EXPORTS = ("fmu", "modelica")
-TARGETS = ("host", "source", *cortex.PROCESSORS, *EXPORTS)
+TARGETS = ("host", "source", *cortex.PROCESSORS, "params", *EXPORTS)
 CMAKE_RESERVED = ("all", "clean", "edit_cache", "help", "install", "preinstall", "rebuild_cache", "test")
 IDEALISED = "This controller is idealised: it has no limits and no safety checks. Never connect it to a person."
 EXAMPLE_NEEDS = {"elapsed", "encoder_count", "target_cadence_rpm", "enable", "encoder.counts", "encoder.direction"}
@@ -46,13 +48,15 @@ class Build:
     """What `build` wrote: its `files`, and `notes` to read before you use them.
 
     `sizes` are those on a Cortex-M target. `check` is what the emulator found, if it was asked. A failed check raises
-    nothing, so read `check["passed"]`.
+    nothing, so read `check["passed"]`. `limits` are those of a ride that went into the controller, by key: each has its
+    `value`, its `unit`, and `is_default` if the ride does not state it.
     """
 
     files: tuple[Path, ...]
     notes: tuple[str, ...]
     sizes: dict[str, Any] | None = None
     check: dict[str, Any] | None = None
+    limits: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def build(
@@ -62,20 +66,26 @@ def build(
     name: str = "fes",
     target: str = "host",
     check: bool = False,
+    label: str | None = None,
 ) -> Build:
     """Write the C of the controller of a ride or a Pair, or of a Block alone, and compile it for the target.
 
     For the host, the simulator comes with it if there is a plant. The targets fmu and modelica export the plant too,
-    and also take a Component alone.
+    and also take a Component alone. The target params writes only a block of parameters, for a firmware to load. It
+    needs the participant's `label`, which should be a code and not a name.
     """
     check_name(name)
     if name in CMAKE_RESERVED:
         raise FesgenError(f"The name {name!r} is one of CMake's own targets. Choose another.")
     output, system = OutputFolder(folder, f"build {name}"), _system_of(ride, target)
     _check_target(system, target, check)
-    if target in EXPORTS:
-        files = _exported(system, name, target)
-        return Build(tuple(OutputFolder(folder, f"{target} {name}").write(files)), tuple(_notes(system, target)))
+    if label is not None and target != "params":
+        raise FesgenError("Only a parameter block has a label. Use the target params, or leave the label out.")
+    if target in (*EXPORTS, "params"):
+        output = OutputFolder(folder, f"{target} {name}")
+        files = _exported(system, name, target) if target in EXPORTS else _block(system, name, label, output)
+        limits = {} if target == "modelica" else limits_of(system)
+        return Build(tuple(output.write(files)), tuple(_notes(system, target)), limits=limits)
     code, sources = _controller(system, name, target, check)
     libraries, sizes, found = {}, None, None
     facts: dict[str, Any] = {"target": target, "versions": {"fesgen": fesgen.__version__, "casadi": ca.__version__}}
@@ -98,13 +108,24 @@ def build(
         notes.append(
             f"In C, the inputs that follow time keep their first values, unless you set feed in {name}_sim_run."
         )
-    return Build(tuple(output.write(files)), tuple(notes), sizes, found)
+    return Build(tuple(output.write(files)), tuple(notes), sizes, found, limits_of(system))
 
 
 def _controller(system: System, name: str, target: str, check: bool = False) -> tuple[ControllerCode, dict[str, str]]:
     _check_controller(system, target, check)
-    code = ControllerCode(system.controller, name, "single" if system.controller.faults else "double")
+    code = ControllerCode(
+        system.controller, name, "single" if system.controller.faults else "double", design_of(system)
+    )
     return code, code.sources() | code.numbers(system.controller_parameters, system.table, system.title)
+
+
+def _block(system: System, name: str, label: str | None, output: OutputFolder) -> dict[str, bytes]:
+    label, path = check_label(label), output.path / f"{name}_params.bin"
+    code, _ = _controller(system, name, "params")
+    output.check([path.name])
+    if path.is_file() and (other := read_params(path).label) != label:
+        raise FesgenError(f"{path} is the block of {other!r}. Give each participant a folder of their own.")
+    return {path.name: code.packed(system.controller_parameters, system.table, label)}
 
 
 def _exported(system: System, name: str, target: str) -> dict[str, bytes]:
@@ -153,7 +174,7 @@ def _check_target(system: System, target: str, check: bool) -> None:
 
 
 def _check_controller(system: System, target: str, check: bool) -> None:
-    block, is_firmware = system.controller, target in cortex.PROCESSORS
+    block, is_firmware = system.controller, target in (*cortex.PROCESSORS, "params")
     if not block.outputs:
         raise FesgenError("The controller has no Output, so there is nothing to build.")
     if is_firmware and (not block.faults or (block.unlimited and not block.declares_faults)):
@@ -176,7 +197,7 @@ def _project(system: System, code: ControllerCode, sources: dict[str, str], targ
     block, compiled = code.block, [path for path in sources if path.endswith(".c")]
     files = {"CMakeLists.txt": code.render("project/CMakeLists.txt", files=compiled)}
     if isinstance(system, RideSystem) and {*block.inputs, *block.parameters} >= EXAMPLE_NEEDS:
-        period_us, target_rpm = round(system.ride["controller.period"] * 1e6), system.ride["target.cadence_rpm"]
+        period_us, target_rpm = code.design.period_us, system.ride["target.cadence_rpm"]
         rig = {
             "currents": any(f"{channel}_current_ma" in block.outputs for channel in block.channels),
             "motor": {"motor_torque_nm"} <= block.outputs.keys() and "motor_feedback_nm" in block.inputs,
