@@ -35,6 +35,7 @@ nav:
       - Measurement logs: logs.md
   - Build a rig:
       - Firmware: firmware.md
+      - Parameter blocks: parameter-blocks.md
       - Safety with real sensors: safety.md
       - Live rides: live.md
   - Extend:

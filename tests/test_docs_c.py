@@ -3,6 +3,7 @@
 import re
 import textwrap
 
+import numpy as np
 import pytest
 from support.c import call, compile_program, numbers_from
 from support.tools import ROOT
@@ -56,7 +57,7 @@ def firmware(tmp_path_factory):
 
 def on_the_board(main, folder, firmware):
     """The lines that `main` prints, as the body of a program that has the page's `start` and `timer_interrupt`."""
-    interrupt, _ = blocks("docs/firmware.md")
+    interrupt, *_ = blocks("docs/firmware.md")
     text = f"{BOARD}{interrupt}{WIDEST}int main(void)\n{{\n{main}\nreturn 0;\n}}\n"
     return call(compile_program(text, folder, firmware)).splitlines()
 
@@ -64,7 +65,8 @@ def on_the_board(main, folder, firmware):
 def test_no_c_block_is_left_out():
     pages = ["README.md", *(page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md"))]
     counts = {page: len(blocks(page)) for page in pages if blocks(page)}
-    assert counts == {"docs/firmware.md": 2, "docs/generated-c.md": 1}, "Give each new block a test in this file."
+    tested = {"docs/firmware.md": 3, "docs/generated-c.md": 1, "docs/parameter-blocks.md": 1}
+    assert counts == tested, "Give each new block a test in this file."
 
 
 def test_the_timer_interrupt_stimulates_stops_at_a_fault_and_starts_again(firmware, tmp_path):
@@ -97,7 +99,7 @@ def test_the_timer_interrupt_stimulates_stops_at_a_fault_and_starts_again(firmwa
 
 @pytest.mark.parametrize(("ceiling", "widest", "swaps"), [(250, 250, 1), (-1, 480, 0)], ids=["valid", "invalid"])
 def test_new_parameters_are_swapped_in_only_if_valid(ceiling, widest, swaps, firmware, tmp_path):
-    _, change = blocks("docs/firmware.md")
+    _, change, _ = blocks("docs/firmware.md")
     assert change.count("= 250;") == 1
     main = rf"""
     board.switch_on = 1;
@@ -109,6 +111,72 @@ def test_new_parameters_are_swapped_in_only_if_valid(ceiling, widest, swaps, fir
     """
     expected = ["before 480", f"after {widest}", f"masks {swaps}, unmasks {swaps}, fault 0"]
     assert on_the_board(main, tmp_path, firmware) == expected
+
+
+def test_a_participants_block_is_loaded_and_any_flipped_bit_in_ram_is_seen(firmware, tmp_path):
+    (example,) = blocks("docs/parameter-blocks.md")
+    values = {"stimulation.left_quadriceps.max_pulse_width_us": 310, "stimulation.left_quadriceps.current_ma": 45}
+    (block,) = fesgen.build(fesgen.load("standard").with_values(values), tmp_path, target="params", label="P07").files
+    text = rf"""
+    #include <stdio.h>
+    #include "fes.h"
+    static const unsigned char stored[] = {{{", ".join(map(str, block.read_bytes()))}}};
+    static int stops;
+    void board_show_refusal(fes_load_status status) {{ printf("truncated %d\n", status == FES_LOAD_TRUNCATED); }}
+    void board_show_label(const char *label) {{ puts(label); }}
+    void board_set_pulses(int i, float hz, float ma) {{ if (ma > 0) printf("%d %g %g\n", i, (double)hz, (double)ma); }}
+    void board_stop_everything(void) {{ stops++; }}
+    {example}
+    int main(void)
+    {{
+        printf("started %d\n", start_participant(stored, FES_BLOCK_BYTES));
+        printf("started %d\n", start_participant(stored, 100));
+        check_params_in_ram();
+        printf("ceiling %g, stops %d\n", (double)params.left_quadriceps.max_pulse_width_us, stops);
+        for (size_t bit = 0; bit < 8 * sizeof params; bit++) {{
+            ((unsigned char *)&params)[bit / 8] ^= 1 << bit % 8;
+            check_params_in_ram();
+            ((unsigned char *)&params)[bit / 8] ^= 1 << bit % 8;
+        }}
+        printf("missed %d\n", 8 * (int)sizeof params - stops);
+        return 0;
+    }}
+    """
+    expected = ["P07", "7 35 45", "started 1", "truncated 1", "started 0", "ceiling 310, stops 0", "missed 0"]
+    assert call(compile_program(text, tmp_path, firmware)).splitlines() == expected
+
+
+def test_identify_finds_a_weak_leg_in_the_boards_log(tmp_path):
+    """The firmware gets the counts of a simulated ride, so it gives that ride's widths."""
+    known = fesgen.load("standard").with_values({"controller.excitation": 0.6, "simulation.duration": 120})
+    truth = {"rider.left_quadriceps.strength_scale": 0.6}
+    ridden = known.with_values(truth | {"simulation.precision": "single", "simulation.record_interval": 0.01})
+    fesgen.build(ridden, tmp_path / "c", target="source")
+    text = rf"""
+    #include "fes.h"
+    {blocks("docs/firmware.md")[2]}
+    int main(void)
+    {{
+        fes_state state; fes_input in = {{START_US, 0, 50, true}}; fes_output out;
+        fes_init(&state, &fes_default_params);
+        print_header();
+        for (int step = 0; scanf("%f", &in.encoder_count) == 1; step++, in.time_us += FES_DESIGN_PERIOD_US) {{
+            if (fes_step(&state, &fes_default_params, &in, &out) != FES_OK) return 1;
+            log_step(&in, &out);
+            if (step % LOG_ROWS == 0) print_rows();
+        }}
+        return (int)rows_lost;
+    }}
+    """
+    result = fesgen.simulate(ridden)
+    program = compile_program(text.replace("START_US", "4000000000u"), tmp_path, tmp_path / "c")
+    (tmp_path / "board.csv").write_text(call(program, stdin=" ".join(map(str, result["encoder_count"]))))
+    log = np.genfromtxt(tmp_path / "board.csv", delimiter=",", names=True)
+    assert len(log) > 11_900 and len(log.dtype.names) == 10
+    for name in log.dtype.names[1:]:
+        assert np.abs(log[name] - result[name][: len(log)]).max() <= 1, name
+    estimates = fesgen.identify(tmp_path / "board.csv", known).estimates
+    assert estimates["rider.left_quadriceps.vasti"].value == pytest.approx(0.6 * 30, rel=0.05)
 
 
 def test_the_simulator_example_gets_the_bits_that_python_gets(tmp_path):

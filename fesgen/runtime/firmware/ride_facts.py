@@ -16,7 +16,7 @@ FREQUENCY, CURRENT = "frequency_hz", "current_ma"
 
 def design_of(system: System) -> Design:
     period_us = round(system.clock.period * 1e6)
-    if not isinstance(system, RideSystem) or not family_of(system.ride).has_pulses:
+    if not isinstance(system, RideSystem) or family_of(system.ride).is_ideal:
         return Design(period_us)
     ride, shared, doc = system.ride, KEYS[f"stimulation.{FREQUENCY}"], "pulses per second"
     if not (places := system.controller.channels) or not {*places} <= {*CHANNELS}:
