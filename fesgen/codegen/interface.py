@@ -13,10 +13,9 @@ from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Declaration, Input, Output, Parameter
 
 LARGEST = {"uint16_t": 2**16 - 1, "uint32_t": 2**32 - 256}  # that both the type and a float hold, narrowest first
-MACROS = ("ok", "fault", "bad_params", "not_initialised", "null_pointer", "channels", "model_hash", "h")
-MACROS += ("block_bytes", "block_label", "plain_names", "design_period_us", "load_ok", "load_null_pointer")
-MACROS += ("load_not_a_block", "load_truncated", "load_too_long", "load_damaged", "load_out_of_range")
-MACROS += ("load_other_format", "load_other_model", "load_other_period", "load_other_design")
+MACROS = """ok fault bad_params not_initialised null_pointer channels model_hash h block_bytes block_label plain_names
+design_period_us design_frequency_hz design_current_ma load_ok load_null_pointer load_not_a_block load_truncated
+load_too_long load_damaged load_other_format load_other_model load_out_of_range load_other_period load_other_design"""
 
 
 @dataclass(frozen=True)
@@ -76,7 +75,7 @@ def check_names(block: Sampled) -> None:
         [*block.parameters, *_structs(block.parameters), *(["pattern"] if block.table else [])],
         [*block.memories, *_structs(block.memories)],
         list(map(tables.field_name, block.stored_tables)),
-        [name.upper() for name in (*block.channels, *(f"fault_{name}" for name in block.faults), *MACROS)],
+        [name.upper() for name in (*block.channels, *(f"fault_{name}" for name in block.faults), *MACROS.split())],
     ):
         for name in (name for name, count in Counter(names).items() if count > 1):
             raise ModelError(f"Two things in the controller's C would both be named {name}. Rename one.")
