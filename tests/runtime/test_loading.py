@@ -15,6 +15,7 @@ from support.tools import ROOT, require
 import fesgen
 from fesgen.codegen import cortex
 from fesgen.codegen.rendering import render
+from fesgen.modeling import Block, Input, Output
 from fesgen.runtime.firmware.emulation import emulator
 
 HOSTILE = Path(__file__).with_name("hostile_blocks.c")
@@ -195,3 +196,15 @@ def test_the_crc_is_zlibs(board):
     for size in (0, 1, 2, 3, 255, 4072):
         data = np.random.default_rng(size).bytes(size)
         assert board.library.fes_crc32(data, ctypes.c_size_t(size)) == zlib.crc32(data)
+
+
+def test_a_block_alone_with_no_parameters_loads_too(tmp_path):
+    class Half(Block):
+        level = Input(unit="1", doc="what is asked for")
+        drive = Output(unit="1", min=0, max=1, doc="half of it")
+
+        def step(self):
+            self.drive = self.level / 2
+
+    assert Board(Half(), tmp_path).load(block_of(Half(), tmp_path))[0] == "OK"
+    assert fesgen.read_params(tmp_path / "fes_params.bin").values == {}

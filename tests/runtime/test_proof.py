@@ -135,6 +135,8 @@ def test_after_any_fault_the_torque_and_every_width_are_0(tmp_path):
     assert failing(folder, tmp_path, cases) == set()
     mutate(folder, rf"IF\(has_no_fault,\s+{TORQUE}_limited\)", f"{TORQUE}_limited")
     assert failing(folder, tmp_path, cases[:1]) == {"no_torque"}
+    mutate(folder, r"last->output_stage.fault\);", "0.0f);")
+    assert failing(folder, tmp_path, cases[-1:]) == {"latched"}
 
 
 @pytest.mark.parametrize("ride", ["standard", pytest.param("motorised", marks=pytest.mark.thorough)])
