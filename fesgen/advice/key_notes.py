@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from fesgen.anatomy import CHANNELS, group_of, muscles_of
-from fesgen.library import Allocation, Mode, Modulation, Stimulated
+from fesgen.library import Allocation, Mode, Modulation, MotorKind, Stimulated
 from fesgen.library.control.from_ride import learns_by_encoder, scales_gains
 from fesgen.library.control.handover import NEAR
 from fesgen.library.control.modes import law_of
 from fesgen.library.control.reference import LISTENING
 from fesgen.library.rider.strength_duration import equivalent_current
-from fesgen.library.settings import channels, knows_current
+from fesgen.library.settings import channels, fastest_target, knows_current
 from fesgen.model_files import users_code
 from fesgen.ride.reading import load
 from fesgen.ride.ride import Ride, family_of
@@ -31,7 +31,7 @@ def key_notes(values: Lookup) -> Iterator[str]:
         yield from _small_rider(values)
         yield from _replaced_scale(values)
     if values.family.has_pulses:
-        for notes in (_low_ceilings, _late_changes, _dynamic_pattern):
+        for notes in (_low_ceilings, _late_changes, _hidden_by_a_motor, _idle_limits, _dynamic_pattern):
             yield from notes(values)
         for variant in variants_in(values):
             with users_code():
@@ -119,6 +119,36 @@ def _low_currents(values: Lookup, channel: str, threshold: float) -> Iterator[st
             f"No force comes from {channel}: at {width:g} µs ({names[0]}) it begins at {needed:.3g} mA, and the most "
             f"is {current:g} mA ({names[1]}). Check both."
         )
+
+
+def _hidden_by_a_motor(values: Lookup) -> Iterator[str]:
+    has_signal = values["torque_sensor.enabled"] or MotorKind.chosen(values).is_commanded
+    if values["cycle.motor.torque"] > 0 and not (has_signal and values["safety.opposing_torque"] > 0):
+        remedy = "Raise safety.opposing_torque" if has_signal else "Give it the crank's torque (torque_sensor.enabled)"
+        yield (
+            "The motor turns the crank whatever the muscles do, so on this rig the controller cannot see a wrong zero "
+            f"of the encoder or swapped left and right leads. {remedy}, or check both before every ride."
+        )
+
+
+def _idle_limits(values: Lookup) -> Iterator[str]:
+    """Limits that the ride sets, and that another one always forestalls."""
+    if not MotorKind.chosen(values).is_commanded:
+        return
+    torque, fastest = values["cycle.motor.torque"], values["safety.max_cadence_rpm"]
+    never = "is not below {}, so it can never act"
+    limits = {
+        "safety.motor.sustained_torque": (torque, never.format("cycle.motor.torque")),
+        "safety.motor.tolerance": (torque, "is not below cycle.motor.torque, so it cannot show a dead drive"),
+        "safety.motor.yield_rpm": (fastest_target(values), never.format("the highest target")),
+        "cycle.motor.max_cadence_rpm": (fastest, never.format("safety.max_cadence_rpm")),
+    }
+    if values["torque_sensor.enabled"]:
+        why = "is not below cycle.motor.torque, so only the flywheel's momentum can reach it, and the motor never does"
+        limits["safety.motor.spasm_torque"] = torque, why
+    for key, (bound, why) in limits.items():
+        if key in values.given and 0 < bound <= values[key]:
+            yield f"{key} {why}. Lower it."
 
 
 def _late_changes(values: Lookup) -> Iterator[str]:

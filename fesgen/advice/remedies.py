@@ -40,14 +40,16 @@ BREAKAGES = {
 RIG_REMEDIES = {
     "motor_blocked": "If nothing was in the way, the motor is too weak for the load and the legs' weight: raise "
     "cycle.motor.torque. A heavy cycle also needs a longer safety.motor.block_time, and the right "
-    "controller.inertia.",
+    "controller.inertia and safety.motor.lightest_inertia.",
     "motor_mismatch": "For a sound drive with a long cycle.motor.lag, lower cycle.motor.torque_rate or raise "
     "safety.motor.tolerance.",
     "motor_speed": "The rider was stronger than cycle.motor.brake_torque. The limit is cycle.motor.max_cadence_rpm.",
-    "spasms": "If there were no spasms, the cycle is too light or the legs too heavy for safety.motor.yield_rpm and "
-    "safety.motor.spasm_torque.",
+    "spasms": "If the legs were relaxed, check safety.motor.yield_rpm, .spasm_torque and .sustained_torque. To let the "
+    "motor start again by itself, raise safety.motor.restarts.",
+    "encoder_wrong": "If the encoder is sound and only noisy, raise safety.jump_deg.",
+    "electrode": "The time allowed is safety.loose_time.",
     "torque_sensor": "Its noise may hide the legs' torque. The least that counts is safety.torque_sensor.least_ripple.",
-    "opposing": "Check the sign of the torque sensor, and the encoder's zero.",
+    "opposing": "Check the encoder's zero and direction, the leads, and the signs of the motor and the torque sensor.",
     "spent": "Lower target.power_w. A wrong zero of the encoder, or a low ceiling, looks the same.",
 }
 

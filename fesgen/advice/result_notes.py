@@ -9,6 +9,7 @@ from fesgen.advice.remedies import Samples, failure_notes
 from fesgen.engine.session import Failure
 from fesgen.ride.ride import Ride, family_of
 
+ABSORBING = 0.5  # W
 LOW_TRUST = 0.25  # which takes more than one backing off
 
 
@@ -31,6 +32,11 @@ def _effort_notes(summary: Mapping[str, float | None]) -> Iterator[str]:
         yield (
             f"The input u went negative (down to {least:.3g}{share}). "
             "No muscle takes negative stimulation, so no real rider could do this."
+        )
+    if (power := summary.get("muscle_power_w") or 0) < -ABSORBING:
+        yield (
+            f"The stimulated muscles work against the crank, and absorb {-power:.2g} W. Check the encoder's zero and "
+            "controller.phase_lead."
         )
     if saturated >= 0.01:
         yield f"The input u was at or above full stimulation for {saturated:.0%} of the judged time."

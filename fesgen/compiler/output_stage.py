@@ -146,6 +146,8 @@ class OutputStage:
         value = reduce(ca.fmin, output.highs, reduce(ca.fmax, output.lows, value))
         self._observer.note(section, f"{name}_limited", value)
         value = ca.if_else(self._fault.following == 0, value, output.safe)
+        for envelope in output.envelopes:
+            envelope.note_sent(value)
         if level:
             level.following = value
             self._observer.note(section, f"{PATH}.{name}", value)

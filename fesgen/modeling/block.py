@@ -70,6 +70,9 @@ class Envelope(Block):
         """How much of the way from the safe value to the lower limit, and to the upper, is open now: 0 to 1."""
         raise NotImplementedError
 
+    def note_sent(self, value: Expr) -> None:
+        """Told what leaves the output stage in this step."""
+
 
 def required_by(block: Block) -> tuple[Required, ...]:
     return block._required

@@ -70,6 +70,11 @@ def _lists(values: Lookup) -> Iterator[Finding]:
             f"Each value in {key} must be {allowed.expected()}.",
         )
     for key, window in values.given.items():
+        if key.endswith(".loose"):
+            yield (
+                not 0 <= window[0] < window[1],
+                f"{key} must be two times that rise from 0 s or later, such as [40, 45].",
+            )
         if key.endswith("_deg") and isinstance(window, tuple):
             yield (
                 not all(abs(angle) <= 720 for angle in window) or (window[1] - window[0]) % 360 == 0,

@@ -146,6 +146,10 @@ def _of_the_rig(values: Lookup) -> Iterator[Switch]:
     if not values["torque_sensor.enabled"]:
         unused = ["torque_sensor.flaws.*", "safety.torque_sensor.*", "safety.motor.spasm_torque"]
         yield _off(values, "torque_sensor.enabled", unused, "set torque_sensor.enabled = true")
+    if not (values["torque_sensor.enabled"] or MotorKind.chosen(values).is_commanded):
+        yield _off(values, "torque_sensor.enabled", ["safety.opposing_torque"], "set torque_sensor.enabled = true")
+    if not values[reports := "stimulation.reports_electrodes"]:
+        yield _off(values, reports, ["safety.loose_time"], f"set {reports} = true")
     if values["road.enabled"]:
         flywheel = [f"cycle.{name}" for name in (*FLYWHEEL, "freewheel")]
         cause = "the road takes the place of the flywheel and its load"

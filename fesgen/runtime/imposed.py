@@ -3,7 +3,7 @@
 from fesgen.anatomy import CHANNELS
 from fesgen.compiler.sampled import MICROSECONDS
 from fesgen.compiler.tracing import Adopt
-from fesgen.library import Encoder, Modulation, MotorControl, MotorKind, PulseCurrent, PulseWidth
+from fesgen.library import Encoder, Modulation, MotorControl, MotorGuard, MotorKind, PulseCurrent, PulseWidth
 from fesgen.library.control.motor import LIMITS, motor_limits
 from fesgen.modeling import Expr, Limits, Output
 from fesgen.runtime.settings import RideSettings
@@ -28,5 +28,6 @@ def ride_limits(ride: RideSettings, name: str, output: Output, adopt: Adopt) -> 
         return motor_limits(
             *(parameter(MotorControl, field, "cycle.motor", "motor") for field in LIMITS),
             *(parameter(Encoder, field, "encoder", "encoder") for field in ("counts", "direction")),
+            parameter(MotorGuard, "lightest_inertia", "safety.motor", "motor.guard"),
         )
     return None

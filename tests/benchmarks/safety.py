@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from measure import show
+from support import driven
 from support.c import compile_program
 from support.campaign import FAULTS, overshoots_rpm, ride_of, rigs, rows_of, trial
 from support.riders import standard
@@ -58,6 +59,46 @@ def faults(pool, seed, count=200):
             print(f"| {name} | {len(caught)} of {len(band)} | {np.median(times):.2f}, {max(times):.2f} | {stops} |")
 
 
+def healthy_driven(pool, seed, count=1000):
+    for kind in driven.DRIVEN:
+        columns = driven.rigs(kind, count // len(driven.DRIVEN), seed)
+        runs = fesgen.sweep(driven.ride_of(kind).with_values({"simulation.duration": 600}), table=columns)
+        for index in np.flatnonzero(runs["failure"] != ""):
+            rig = {key: round(columns[key][index], 2) for key in ("cycle.inertia", "target.cadence_rpm")}
+            print(f"{kind} {index} {rig}: {runs['failure_code'][index]} at {runs['failure_time_s'][index]:g} s")
+        show(
+            f"Healthy ten-minute rides on {kind} rigs that were stopped, of {len(runs)}", (runs["failure"] != "").sum()
+        )
+
+
+def hazards(pool, seed, count=1000):
+    """A hazard's rigs are shared among the kinds that it can strike. If it has a time, half meet it from rest."""
+    print("| Hazard | Rig | Stopped | Seconds: median, most | Turns | rpm over the target | N m | Faults |")
+    for hazard in driven.HAZARDS:
+        kinds = [kind for kind in driven.DRIVEN if driven.applies(hazard, kind)]
+        for kind in kinds:
+            rows = rows_of(driven.rigs(kind, -(-count // len(kinds)), seed))
+            from_rest = [hazard in driven.ONLY_FROM_REST or index % 2 == 0 for index in range(len(rows))]
+            trials = list(pool.map(partial(driven.trial, hazard, kind), rows, from_rest, chunksize=10))
+            stopped = [one for one in trials if one.fault not in (None, "too early")]
+            seconds, turns = [one.seconds for one in stopped] or [0], max((one.turns for one in stopped), default=0)
+            over, torque = max(one.over_rpm for one in trials), max(one.torque_nm for one in trials)
+            print(
+                f"| {hazard} | {kind} | {len(stopped)} of {len(trials)} | {np.median(seconds):.1f}, {max(seconds):.1f} "
+                f"| {turns:.1f} | {over:.0f} | {torque:.0f} | {dict(Counter(one.fault for one in trials))} |",
+                flush=True,
+            )
+
+
+def loose_lead(pool, seed, count=1000):
+    for kind in ("loose, not reported", "loose, reported"):
+        found = pool.map(partial(driven.widest_after_loose_lead, kind), rows_of(rigs(count, seed)), chunksize=10)
+        ratios = np.array([ratio for ratio in found if ratio is not None])
+        show(f"{kind}: rides that went on, of {count}", len(ratios))
+        show("  widest pulse after, over that before: median", np.median(ratios))
+        show("  largest", ratios.max())
+
+
 def starts(pool, seed, count=500):
     columns = rigs(count, seed)
     overshoots = np.array(list(pool.map(overshoots_rpm, rows_of(columns), chunksize=10)))
@@ -79,7 +120,7 @@ def hostile(pool, seed, count=10**9):
         show(name, int(number))
 
 
-PARTS = {part.__name__: part for part in (healthy, faults, starts, hostile)}
+PARTS = {part.__name__: part for part in (healthy, faults, healthy_driven, hazards, loose_lead, starts, hostile)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

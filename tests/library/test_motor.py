@@ -96,7 +96,7 @@ def test_a_fault_takes_the_torque_and_the_pulses_off(flaw, fault, within):
 
 
 def test_it_gives_way_to_a_spasm_and_starts_softly_again():
-    spasm = {"rider.spasms.per_minute": 1, "rider.spasms.torque": 60}
+    spasm = {"rider.spasms.per_minute": 1, "rider.spasms.torque": 60, "safety.motor.restarts": 2}
     result = fesgen.simulate(motorised(spasm, 90), record=["spasms.moment"])
     time, yielding = result["time_s"], result["yielding"] > 0
     onset = time[yielding][0]
@@ -105,6 +105,22 @@ def test_it_gives_way_to_a_spasm_and_starts_softly_again():
     assert np.diff(between(result, "reference_cadence_rpm", onset + 2.5, onset + 6)).max() <= 0.05 + 1e-9
     assert between(result, "cadence_rpm", onset + 12, onset + 15).mean() == pytest.approx(50, abs=1)
     assert unexplained(result) < 1e-4
+
+
+@pytest.mark.thorough
+def test_a_controller_of_ones_own_cannot_spin_the_legs_behind_a_dead_encoder(tmp_path):
+    (tmp_path / "rogue.py").write_text(ROGUE)
+    dead = {"model": tmp_path / "rogue.py", "encoder.flaws.dies_at": 0, "encoder.flaws.flicker": 8}
+    result = fesgen.simulate(motorised(dead | {"simulation.settle": 0}, 20))
+    assert result["motor_torque_nm"].sum() / 100 == pytest.approx(1.8 * 50 * np.pi / 30, abs=0.7)
+    assert result["cadence_rpm"].max() < 30
+
+
+def test_after_a_spasm_it_stays_off_unless_the_ride_says_otherwise():
+    result = fesgen.simulate(motorised({"rider.spasms.per_minute": 1, "rider.spasms.torque": 60}, 90))
+    first = np.argmax(result["yielding"] > 0)
+    assert result.failure.code == "spasms" and is_off(result, slice(first, None))
+    assert result.failure.time_s == pytest.approx(result["time_s"][first] + 1, abs=0.02)
 
 
 @pytest.mark.thorough

@@ -8,8 +8,10 @@ from typing import Any
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS
+from fesgen.library.control.electrodes import Electrodes
+from fesgen.library.control.encoder_checks import TwoStrokes
 from fesgen.library.control.excitation import Excitation
-from fesgen.library.control.faults import FAULTS, RIG_FAULTS
+from fesgen.library.control.faults import ELECTRODE_FAULT, FAULTS, RIG_FAULTS
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.handover import Handover, steady_column
 from fesgen.library.control.laws import GainScale, Law, Rise, Tracking, distinct, efforts_of
@@ -17,10 +19,11 @@ from fesgen.library.control.learning import Learning
 from fesgen.library.control.monitors import every
 from fesgen.library.control.motor import MotorControl
 from fesgen.library.control.observer import CadenceObserver, Encoder, HeldReadings
+from fesgen.library.control.opposition import Opposition
 from fesgen.library.control.patterns import MOST_SHARE, ROWS
 from fesgen.library.control.pulses import PulseWidth
 from fesgen.library.control.reference import Reference, clamp
-from fesgen.library.control.torque_meter import TorqueMeter
+from fesgen.library.control.torque_meter import TorqueMeter, Turn
 from fesgen.library.key import TUNED
 from fesgen.modeling import Block, Expr, Faults, Input, Limits, Output, Parameter, PeriodicTable
 from fesgen.units import DEG, RPM, TURN
@@ -33,7 +36,7 @@ class CadenceController(Block):
 
     `pattern` has 120 rows round the crank, and a column for each of `output_channels`. In a ride's model it may be left
     out, and given by `ride.table` instead. Without `motor` and `torque_meter` it has neither. `handover`, `gain_scale`,
-    `learning` and `excitation` are optional too, and come from `controller_parts`.
+    `learning`, `excitation`, `opposition` and `electrodes` are optional too, and come from `controller_parts`.
     """
 
     output_channels = CHANNELS
@@ -76,6 +79,8 @@ class CadenceController(Block):
         gain_scale: GainScale | None = None,
         learning: Learning | None = None,
         excitation: Excitation | None = None,
+        opposition: Opposition | None = None,
+        electrodes: Electrodes | None = None,
         **parameters: Expr,
     ) -> None:
         super().__init__(**parameters)
@@ -103,8 +108,10 @@ class CadenceController(Block):
         # A subclass may have a `motor` of its own, so the step uses the private name.
         self.motor = self._motor = motor
         self.torque_meter = torque_meter
-        if motor or torque_meter:
-            self.declare("faults", Faults(meanings=FAULTS | RIG_FAULTS))
+        self.opposition, self.electrodes = self._opposition, self._electrodes = opposition, electrodes
+        self.two_strokes = TwoStrokes() if motor and torque_meter else None
+        if motor or torque_meter or electrodes:
+            self.declare("faults", Faults(meanings=FAULTS | RIG_FAULTS | (ELECTRODE_FAULT if electrodes else {})))
         if motor:
             self.declare("motor_torque_nm", Output(unit="N.m", doc="the motor's command at the crank, forward"))
             self.declare("yielding", Output(unit="1", safe=None, doc="1 while the motor gives way to the legs"))
@@ -137,11 +144,18 @@ class CadenceController(Block):
         guard.watch_progress(moved, count_angle, elapsed, active=is_driven)
         turn = self.torque_meter.measure(angle, advance, elapsed) if self.torque_meter else None
         if self._motor:
-            self.yielding = self._watch_motor(self._motor, turn.torque if turn else None, moved, elapsed)
+            self.yielding = self._watch_motor(self._motor, turn, moved, elapsed)
             target = ca.if_else(self.yielding, 0, target)
 
         tracking = self.reference.track(target * RPM, cadence, advance, elapsed)
         tracking = replace(tracking, crank_angle=angle, cadence=cadence, channels=tuple(self.channels), turn=turn)
+        if self._electrodes:
+            self._electrodes.watch(self.reference.soft_start, elapsed)
+            self.reference.most_effort = self._electrodes.most_effort(self.reference.most_effort)
+            tracking = replace(tracking, limits=(0, self.reference.most_effort))
+        if turn:  # a law must not answer a turn in which stimulation was held back
+            quiet = [part.is_quiet() for part in (self._opposition, self._electrodes) if part]
+            tracking = replace(tracking, turn=replace(turn, ended=every(turn.ended, *quiet)))
         if self._motor:
             spare = ca.if_else(tracking.active, self._motor.spare_effort(), 0)
             tracking = replace(tracking, limits=(0, self.reference.most_effort + spare))
@@ -151,7 +165,7 @@ class CadenceController(Block):
         self.effort = clamp(largest, 0, self.reference.most_effort)
         guard.watch_effort(self.effort, self.reference.max_effort, moved, tracking.target_cadence, elapsed)
 
-        self._stimulate(self._commands(wanted, tracking, turns, advance))
+        self._stimulate(self._checked(self._commands(wanted, tracking, turns, advance), tracking, advance))
         if self._motor:
             self._command_motor(self._motor, tracking, largest, turns)
         self.estimated_cadence_rpm = cadence / RPM
@@ -183,6 +197,15 @@ class CadenceController(Block):
             efforts = self._excitation.varied(efforts, tracking, most)
         return {name: shares[name] * effort for name, effort in efforts.items()}
 
+    def _checked(self, commands: dict[str, Expr], tracking: Tracking, advance: Expr) -> dict[str, Expr]:
+        if self._electrodes:
+            commands = self._electrodes.softened(commands, self.effort, tracking)
+        if opposition := self._opposition:
+            torque, inertia = (self._motor.guard.sent, self._motor.inertia) if self._motor else (None, None)
+            opposition.watch(tracking, advance, self.guard.trend.value, self.effort, torque, inertia)
+            commands = {name: ca.if_else(opposition.withholding, 0, command) for name, command in commands.items()}
+        return commands
+
     def _stimulate(self, commands: dict[str, Expr]) -> None:
         for name, channel in self.channels.items():
             pulse = channel.pulse(commands[name])
@@ -190,11 +213,15 @@ class CadenceController(Block):
                 setattr(self, f"{name}_{quantity}", value)
             setattr(self, f"{name}_command", channel.recruited(pulse))
 
-    def _watch_motor(self, motor: MotorControl, crank_torque: Expr, moved: Expr, elapsed: Expr) -> Expr:
+    def _watch_motor(self, motor: MotorControl, turn: Turn | None, moved: Expr, elapsed: Expr) -> Expr:
         """Whether it gives way."""
-        motor.guard.watch_drive(self.guard.pace, motor.max_cadence_rpm * RPM, elapsed)
-        motor.guard.watch_progress(moved, TURN / self.encoder.counts, motor.torque, motor.inertia, elapsed)
-        return motor.guard.gives_way(self.guard.pace, self.reference.cadence, crank_torque, moved, elapsed)
+        guard, pace, count_angle = motor.guard, self.guard.pace, TURN / self.encoder.counts
+        guard.watch_drive(pace, motor.max_cadence_rpm * RPM, elapsed, motor.rider_drives)
+        guard.watch_progress(moved, count_angle, motor.torque, motor.inertia, elapsed)
+        guard.watch_encoder(pace, moved, count_angle, self.guard.jump_deg, elapsed)
+        if self.two_strokes and turn:
+            self.two_strokes.watch(turn)
+        return guard.gives_way(pace, self.reference.cadence, turn and turn.torque, moved, elapsed, motor.inertia)
 
     def _command_motor(self, motor: MotorControl, tracking: Tracking, effort: Expr, turns: Expr) -> None:
         def coverage() -> Expr:

@@ -17,12 +17,17 @@ FAULTS = {
 }
 # Of a controller with a motor or a torque sensor.
 RIG_FAULTS = {
-    "motor_blocked": "the motor pushed, and the crank did not go forward",
+    "motor_blocked": "the motor pushed, and the encoder showed no progress: the crank is blocked, the encoder is dead, "
+    "or the encoder or the motor is reversed",
     "motor_mismatch": "the torque that the motor reports does not follow its command",
     "motor_speed": "the cadence went far past the motor's limit",
-    "spasms": "the motor had to yield three times within a few turns",
+    "spasms": "the motor gave way, and may not start again by itself: the legs resisted, or the encoder stopped",
     "torque_sensor": "the torque sensor's reading does not vary round the turn as that of legs does",
-    "opposing": "the stimulated muscles measure as working against the crank",
+    "opposing": "the stimulated muscles measure as working against the crank: the encoder's zero is wrong, the left "
+    "and right leads are swapped, or a sensor or the motor is reversed",
     "spent": "the muscles cannot give a fifth of the target power",
+    "encoder_wrong": "the encoder jitters, or disagrees with the drive's speed or the legs' torque: check it, and "
+    "encoder.counts",
 }
-FAULT_BITS = {name: 1 << index for index, name in enumerate(FAULTS | RIG_FAULTS)}
+ELECTRODE_FAULT = {"electrode": "an electrode stayed loose"}  # of a controller that is told of them
+FAULT_BITS = {name: 1 << index for index, name in enumerate(FAULTS | RIG_FAULTS | ELECTRODE_FAULT)}

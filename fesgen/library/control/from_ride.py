@@ -4,6 +4,7 @@ from typing import Any
 
 from fesgen.errors import RideError
 from fesgen.library.allocation.allocations import Allocation
+from fesgen.library.control.electrodes import Electrodes
 from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.guard import Guard
 from fesgen.library.control.handover import Handover
@@ -16,6 +17,7 @@ from fesgen.library.control.motor import LEGS_ALLOWANCE, LIMITS, MotorControl
 from fesgen.library.control.motor_guard import MotorGuard
 from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.control.observer import CadenceObserver, Encoder
+from fesgen.library.control.opposition import Opposition
 from fesgen.library.control.patterns import torque_per_effort
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.torque_meter import TorqueMeter
@@ -43,6 +45,8 @@ def controller_parts(ride: Settings) -> dict[str, Any]:
         "gain_scale": _gain_scale(ride) if scales_gains(ride) else None,
         "learning": _learning(ride) if learns(ride) else None,
         "excitation": Excitation(depth=ride[EXCITATION]) if ride.numbers[EXCITATION] > 0 else None,
+        "opposition": _opposition(ride),
+        "electrodes": _electrodes(ride) if ride["stimulation.reports_electrodes"] else None,
     }
 
 
@@ -90,8 +94,21 @@ def _monitors(ride: Settings) -> dict[str, Monitor]:
     return monitors
 
 
+def _opposition(ride: Settings) -> Opposition | None:
+    has_sensor, has_motor = ride["torque_sensor.enabled"], MotorKind.chosen(ride).is_commanded
+    if not (has_sensor or has_motor):
+        return None
+    changes, least = Mode.chosen(ride).opposing_changes, ride["safety.opposing_torque"]
+    return Opposition(has_sensor=has_sensor, has_motor=has_motor, changes=changes, least_torque=least)
+
+
+def _electrodes(ride: Settings) -> Electrodes:
+    return Electrodes(channels(ride), loose_time=ride["safety.loose_time"])
+
+
 def _motor(ride: Settings) -> MotorControl:
-    guard, limits = from_keys(MotorGuard, ride, "safety.motor"), section(ride, "cycle.motor", *LIMITS)
+    guard = from_keys(MotorGuard, ride, "safety.motor", reports_speed=ride["cycle.motor.reports_speed"])
+    limits = section(ride, "cycle.motor", *LIMITS)
     kind = Mode.chosen(ride).motor_control
     return from_keys(
         kind, ride, "controller.motor", guard=guard, inertia=ride["controller.inertia"] + LEGS_ALLOWANCE, **limits

@@ -40,6 +40,7 @@ class Mode(Variant):
     motor_control: ClassVar[type[MotorControl]] = MotorHelp
     judged: ClassVar[Judged] = Judged("cadence_error", "rpm")
     holds_power: ClassVar[bool] = False
+    opposing_changes: ClassVar[int] = 5  # of the stimulation in a row, that must show it to work against the crank
     has_band: ClassVar[bool] = False
 
     @classmethod
@@ -75,6 +76,7 @@ class PowerMode(Mode):
     choice, own_law, motor_control, holds_power = "power", PowerLaw, MotorHold, True
     uses = ("controller.max_position_error_deg", "controller.motor.bandwidth")
     judged = Judged("power_error", "w")
+    opposing_changes = 3  # its first turns are unstimulated, so the first change is measured too
 
     @classmethod
     def ride_keys(cls) -> Iterator[Key]:
@@ -101,6 +103,7 @@ class AssistMode(Mode):
     choice, own_law, motor_control, has_band = "assist", HelpBelow, MotorPull, True
     uses = ("controller.motor.bandwidth",)
     judged = Judged("band_error", "rpm")
+    opposing_changes = 9  # the rider's own torque comes and goes
 
     @classmethod
     def reference(cls, ride: Settings) -> Reference:

@@ -80,6 +80,7 @@ class Commanded(MotorKind):
     uses = (
         *OF_A_DRIVE,
         "cycle.motor.torque_rate",
+        "cycle.motor.reports_speed",
         "cycle.motor.max_cadence_rpm",
         "controller.motor.*",
         "safety.motor.*",
@@ -96,3 +97,16 @@ class Commanded(MotorKind):
                 f"it cannot drive at a target of {fastest:g} rpm. Lower the target, or raise that limit."
             ),
         )
+
+    @classmethod
+    def ride_notes(cls, ride: Values) -> Iterator[str]:
+        yield from super().ride_notes(ride)
+        torque, has_sensor = ride["cycle.motor.torque"], ride["torque_sensor.enabled"]
+        if torque > 0 and not has_sensor:
+            counts = (
+                "" if ride["cycle.motor.reports_speed"] else ", nor an encoder with fewer counts than the ride says"
+            )
+            yield (
+                f"Without a torque sensor, the controller cannot see a stiff leg that the flywheel forces round"
+                f"{counts}. Go through the commissioning list in docs/safety.md."
+            )

@@ -61,6 +61,9 @@ class RiderOnRig(RiderOnCycle):
         if isinstance(self.motor, Motor):
             self._output("motor_feedback_nm", "N.m", "the torque that the motor's drive reports", self.motor.feedback)
             self.governor = kind.governor(ride)
+            if kind.is_commanded and ride["cycle.motor.reports_speed"]:
+                speed = self.motor.sense * self.cycle.cadence / RPM
+                self._output("motor_cadence_rpm", "rpm", "the speed that the motor's drive reports", speed)
             if not self.governor:
                 self._command = self.declare("motor_torque_nm", Input(unit="N.m", doc="the motor's command, forward"))
 

@@ -5,7 +5,7 @@ from functools import reduce
 
 import casadi as ca
 
-from fesgen.anatomy import side_of
+from fesgen.anatomy import CHANNELS, side_of
 from fesgen.library.control.modulations import Modulation
 from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duration
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
@@ -14,7 +14,20 @@ from fesgen.library.mechanics.rotational import Disturbance
 from fesgen.library.rider.activation import Stimulated
 from fesgen.library.rider.spasms import Spasms
 from fesgen.library.settings import Settings, from_keys
-from fesgen.modeling import Component, Eq, Expr, Flange, Input, Output, Statements, Variable, connect, der
+from fesgen.modeling import (
+    Component,
+    Eq,
+    Expr,
+    Flange,
+    Input,
+    Output,
+    Statements,
+    Variable,
+    connect,
+    constant,
+    der,
+    time,
+)
 from fesgen.units import RPM
 
 
@@ -38,6 +51,12 @@ class StimulatedRider(RiderOnRig):
         self._max_effort, self._lead = ride["controller.max_effort"], ride["controller.phase_lead"]
         self.muscles = {name: stimulated_muscle(ride, name) for name in self.drives}
         self.nerves = {f"{name}_nerve": strength_duration(ride, name) for name in self.drives}
+        self._loose = {name: span for name in self.muscles if (span := ride[f"stimulation.{name}.loose"])}
+        self._reports_electrodes = ride["stimulation.reports_electrodes"]
+        if self._reports_electrodes:
+            self.electrode_errors = self.declare(
+                "electrode_errors", Output(unit="1", doc="a bit for each loose channel")
+            )
         self._currents: dict[str, Expr] = {}
         self._strongest: dict[str, Expr] = {}  # the pulse at the ceilings, as a width that the muscle knows
         for name in self.muscles:
@@ -64,7 +83,7 @@ class StimulatedRider(RiderOnRig):
                 yield connect(width, nerve.pulse_width_us)
                 yield Eq(nerve.current_ma, self._currents[name])
                 width = nerve.equivalent_width_us
-            yield connect(width, muscle.pulse_width_us)
+            yield Eq(muscle.pulse_width_us, ca.if_else(self._is_loose(name), 0, width))
             command, recruited = getattr(self, f"{name}_command"), _recruited(muscle, muscle.pulse_width_us)
             yield Eq(self.stimulation[name], ca.if_else(command < 0, recruited, command))
             yield connect(getattr(self, f"{name}_fitness"), muscle.fitness)
@@ -78,7 +97,16 @@ class StimulatedRider(RiderOnRig):
         yield Eq(self.enable, 1)
         yield connect(self.position_error_deg, self.stored_error_deg)
         yield Eq(self.scorecard.fitness, reduce(ca.fmin, (muscle.fitness for muscle in self.muscles.values())))
+        if self._reports_electrodes:
+            yield Eq(
+                self.electrode_errors, sum(2 ** CHANNELS.index(name) * self._is_loose(name) for name in self._loose)
+            )
         yield from self._watch()
+
+    def _is_loose(self, channel: str) -> Expr:
+        if channel not in self._loose:
+            return constant(0)
+        return ca.logic_and(time >= self._loose[channel][0], time < self._loose[channel][1])
 
     def _watch(self) -> Statements:
         marshal, muscles = self.marshal, self.muscles.values()

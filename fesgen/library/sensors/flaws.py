@@ -47,6 +47,9 @@ class FlawedEncoder(CrankEncoder):
     flicker = Parameter(
         0.0, unit="1", min=0, max=1000, doc="counts by which a dead encoder's reading strays either way"
     )
+    scale = Parameter(
+        1.0, unit="1", min=0.01, max=100, doc="the encoder's true counts per turn, as a share of encoder.counts"
+    )
     seed = Parameter(0, unit="1", min=0, max=2**31 - 1, doc="seed of everything random")
     random = Discrete(unit="1", doc="state of the generator")
     readings = Discrete(unit="1", doc="number of readings taken")
@@ -88,7 +91,7 @@ class FlawedEncoder(CrankEncoder):
 
     def _misread(self, angle: Expr, now: Expr) -> Expr:
         error_deg = self.eccentricity_deg * ca.sin(angle) + ca.if_else(now >= self.slips_at, self.slip_deg, 0)
-        total = self._total(angle + error_deg * DEG)
+        total = self._total(self.scale * (angle + error_deg * DEG))
         return ca.if_else(now >= self.reverses_at, -1 - total, total)
 
 

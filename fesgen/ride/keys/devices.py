@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from typing import Literal
 
 from fesgen.anatomy import CHANNELS
-from fesgen.library import Mode, Modulation, MotorGuard, MotorKind
+from fesgen.library import Mode, Modulation, MotorKind
 from fesgen.library.control.from_ride import learns_by_encoder
 from fesgen.library.control.motor import LIMITS
 from fesgen.library.key import Key
 from fesgen.library.rider.strength_duration import MOST_MA
 from fesgen.library.settings import Values, channels
-from fesgen.modeling.node import parameters_of
+
+# The motor guard's other limits follow from these keys, or have the safest default.
+WRITTEN_LIMITS = ("yield_rpm", "spasm_torque", "yield_time", "block_time", "tolerance")
 
 
 def device_keys() -> Iterator[Key]:
@@ -46,9 +48,7 @@ def rig_keys(ride: Values) -> list[str]:
     """What real hardware needs written for a varied current, a commanded motor, learning and the power mode."""
     keys = [f"stimulation.{channel}.{name}" for channel in channels(ride) for name in Modulation.chosen(ride).written]
     if MotorKind.chosen(ride).is_commanded:
-        guarded = [
-            name for name in parameters_of(MotorGuard) if name != "spasm_torque" or ride["torque_sensor.enabled"]
-        ]
+        guarded = [name for name in WRITTEN_LIMITS if name != "spasm_torque" or ride["torque_sensor.enabled"]]
         keys += [*(f"cycle.motor.{name}" for name in LIMITS), *(f"safety.motor.{name}" for name in guarded)]
         keys.append("controller.inertia")
     if learns_by_encoder(ride):

@@ -62,3 +62,9 @@ def stimulation_keys() -> Iterator[Key]:
     yield from _of_every_channel("stimulation", Stimulated, "frequency_hz")
     yield from _of_every_channel("stimulation", PulseWidth, "max_pulse_width_us", "rise_rate_us_per_s")
     yield from keys_of_choices(Modulation)
+    doc = "the stimulator's report of loose electrodes is an input of the controller"
+    yield Key("stimulation.reports_electrodes", False, "", doc, type=bool)
+    for channel in CHANNELS:
+        doc = "simulated: from when until when the channel's electrode is loose"
+        form = "[from, until] in s, such as [40, 45]"
+        yield Key(f"stimulation.{channel}.loose", None, "s", doc, type=tuple[float, float], form=form, source="")

@@ -20,16 +20,21 @@ from fesgen.library import (
     TorqueMeter,
     VoluntaryEffort,
 )
+from fesgen.library.control.electrodes import Electrodes
 from fesgen.library.control.modes import Mode
 from fesgen.library.control.motor import LEGS_ALLOWANCE
 from fesgen.library.control.motor_kinds import MotorKind
+from fesgen.library.control.opposition import Opposition
 from fesgen.library.cycling.rig_scores import CourseScore
 from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
 from fesgen.library.mechanics.motor import MOTOR_FLAWS
 from fesgen.library.sensors.torque import TORQUE_FLAWS
+from fesgen.library.settings import fastest_target
 from fesgen.library.variant import keys_of_choices
+from fesgen.units import RPM
 
 FREE_BANDWIDTH = 20.0  # rad/s that a motor's loop bears, with its sampling and its lag (assumption)
+LEGS_SWING = 0.002  # N m for each kg of the rider and (rad/s)^2, on 0.17 m cranks; as in the standard model
 
 
 def _own_cadence(values: Any) -> Any:
@@ -73,6 +78,9 @@ def motor_keys() -> Iterator[Key]:
     yield Key.of("cycle.motor.lag", Motor.lag)
     yield Key.of("cycle.motor.torque_rate", MotorControl.torque_rate)
     yield Key.of("cycle.motor.max_cadence_rpm", MotorControl.max_cadence_rpm)
+    yield Key(
+        "cycle.motor.reports_speed", False, "", "the drive's own speed is an input, and checks the encoder", type=bool
+    )
     yield from _flaws(Motor, "cycle.motor.flaws", MOTOR_FLAWS)
     yield from keys_of_choices(MotorKind)
 
@@ -95,8 +103,34 @@ def motor_control_keys() -> Iterator[Key]:
     yield Key.of("controller.motor.fill", MotorHelp.fill)
 
 
+def _spasm_torque(values: Any) -> Any:
+    """Legs that are only carried round load the crank too, by their inertia."""
+    swing = LEGS_SWING * values["rider.mass"] * (values["cycle.crank_length"] / 0.17) ** 2
+    return np.minimum(5 + swing * (fastest_target(values) * RPM) ** 2, MotorGuard.spasm_torque.max)
+
+
+def _lightest_inertia(values: Any) -> Any:
+    heavier = np.maximum(values["rider.mass"] / 75, 1)
+    return values["controller.inertia"] / 2 + LEGS_ALLOWANCE * heavier
+
+
 def rig_safety_keys() -> Iterator[Key]:
-    yield from keys_of(MotorGuard, "safety.motor").values()
+    derived = {
+        "spasm_torque": Derived("5, plus the peak that the rider's legs give at the highest target", _spasm_torque),
+        "sustained_torque": Derived(
+            "3/4 of `cycle.motor.torque`, and at least 6",
+            lambda values: np.maximum(0.75 * values["cycle.motor.torque"], 6),
+        ),
+        "lightest_inertia": Derived("half of `controller.inertia`, plus the legs' by their weight", _lightest_inertia),
+    }
+    for name, key in keys_of(MotorGuard, "safety.motor").items():
+        yield replace(key, default=derived.get(name, key.default), type=int if name == "restarts" else float)
+    least = Opposition.least_torque
+    with_motor = Derived(
+        f"{least.default} with a motor, else 0", lambda v: least.default * (v["cycle.motor.torque"] > 0)
+    )
+    yield Key.of("safety.opposing_torque", least, default=with_motor)
+    yield Key.of("safety.loose_time", Electrodes.loose_time)
     yield from keys_of(TorqueMeter, "safety.torque_sensor").values()
 
 
