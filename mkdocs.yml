@@ -36,7 +36,7 @@ nav:
   - Build a rig:
       - Firmware: firmware.md
       - Parameter blocks: parameter-blocks.md
-      - Safety with real sensors: safety.md
+      - Safety: safety.md
       - Live rides: live.md
   - Extend:
       - Components: components.md

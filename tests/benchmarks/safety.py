@@ -64,7 +64,7 @@ def healthy_driven(pool, seed, count=1000):
         columns = driven.rigs(kind, count // len(driven.DRIVEN), seed)
         runs = fesgen.sweep(driven.ride_of(kind).with_values({"simulation.duration": 600}), table=columns)
         for index in np.flatnonzero(runs["failure"] != ""):
-            rig = {key: round(columns[key][index], 2) for key in ("cycle.inertia", "target.cadence_rpm")}
+            rig = {key: round(float(columns[key][index]), 2) for key in ("cycle.inertia", "target.cadence_rpm")}
             print(f"{kind} {index} {rig}: {runs['failure_code'][index]} at {runs['failure_time_s'][index]:g} s")
         show(
             f"Healthy ten-minute rides on {kind} rigs that were stopped, of {len(runs)}", (runs["failure"] != "").sum()

@@ -79,7 +79,7 @@ def test_a_target_far_out_of_reach_ends_the_ride():
 def test_a_spasm_while_learning_does_not_bias_the_power():
     for seed in range(3):
         spasms = {"rider.spasms.per_minute": 5, "rider.spasms.torque": 14, "simulation.seed": seed}
-        result = fesgen.simulate(motorised(spasms))
+        result = fesgen.simulate(motorised(spasms | {"safety.motor.restarts": 2, "safety.motor.spasm_torque": 12}))
         assert np.median(power_per_turn(result, 40)) == pytest.approx(10, abs=0.4)
 
 

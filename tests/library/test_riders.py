@@ -61,7 +61,7 @@ def test_height_and_mass_act_on_a_shipped_ride(name):
     ride = fesgen.load(name).with_values({"rider.height": 1.55, "rider.mass": 50})
     farthest = np.hypot(ride["cycle.crank_x"], ride["cycle.crank_y"]) + 0.17
     assert farthest == pytest.approx(0.92 * (0.245 + 0.285) * 1.55) and ride["rider.thigh.mass"] == pytest.approx(5)
-    assert fesgen.ride_notes(ride) == ()
+    assert fesgen.ride_notes(ride) == fesgen.ride_notes(fesgen.load(name))
     if name == "upright":
         assert np.degrees(np.arctan2(-ride["cycle.crank_y"], ride["cycle.crank_x"])) == pytest.approx(73)
 

@@ -99,6 +99,7 @@ def test_inspect_and_the_picture_see_a_users_muscles(model, tmp_path):
     whole, half = (fesgen.inspect(ride, [40])[0] for ride in rides)
     assert half["force"]["quadriceps"] == pytest.approx(np.divide(whole["force"]["quadriceps"], 2))
     assert half["omega_chi"] == pytest.approx(whole["omega_chi"] / 2) and half["chi"] == whole["chi"]
+    rides = [ride.with_values({"controller.allocation": "tangent"}) for ride in rides]  # whose shares stay the same
     titles = [fesgen.plot_forces(ride, 30).axes[1].get_title() for ride in rides]
     assert float(titles[1].split()[1]) == pytest.approx(float(titles[0].split()[1]) / 2, abs=0.1)
 
