@@ -28,7 +28,8 @@ def test_the_band_is_kept_better_than_unaided_and_the_account_closes():
         assert result.summary["in_band_fraction"] == pytest.approx(np.mean(outside == 0), abs=0.01)
         assert unexplained(result) < 3e-4 and result.energy["voluntary_j"] > 500
     assert aided.summary["band_error_rms_rpm"] < unaided.summary["band_error_rms_rpm"] / 3
-    assert aided.summary["in_band_fraction"] > 2 * unaided.summary["in_band_fraction"] and aided.notes == ()
+    assert aided.summary["in_band_fraction"] > 2 * unaided.summary["in_band_fraction"]
+    assert aided.notes == fesgen.ride_notes("stroke")
 
 
 def test_help_below_nothing_inside_and_resistance_above():

@@ -9,7 +9,7 @@ import pytest
 from support.cli import run, sets
 from support.isometric import trial_log, usual_rider, write_log
 from support.live import PATIENT
-from support.riders import standard
+from support.riders import new_notes, standard
 
 import fesgen
 from fesgen.ride.schema import FIRST_KEYS, KEYS
@@ -114,9 +114,8 @@ def test_the_cause_is_named(values, cause):
 def test_a_key_that_acts_on_one_channel_or_in_one_run_is_not_named():
     assert fesgen.ride_notes(standard({"rider.strength.vasti": 25, "rider.left_quadriceps.vasti": 20})) == ()
     ride = standard({"cycle.motor.gain": 30, "controller.pid.kp": 0.5, "simulation.start_cadence_rpm": 50}, 2)
-    assert [note.split()[0] for note in fesgen.sweep(ride, {"cycle.motor.torque": [0, 2]}).notes] == [
-        "controller.pid.kp"
-    ]
+    notes = fesgen.sweep(ride, {"cycle.motor.torque": [0, 2]}).notes
+    assert [note.split()[0] for note in notes if "effect" in note] == ["controller.pid.kp"]
     assert [note.split()[0] for note in fesgen.compare(ride)["notes"] if "effect" in note] == ["cycle.motor.gain"]
 
 
@@ -197,8 +196,7 @@ def other_value(key, value):
 )
 @pytest.mark.parametrize("name", ["standard", "sci"])
 def test_a_small_rider_with_an_adults_strengths_gets_a_note(name, values, noted):
-    notes = fesgen.ride_notes(fesgen.load(name).with_values(values))
-    assert ["adult's defaults" in note for note in notes] == [True] * noted
+    assert ["adult's defaults" in note for note in new_notes(name, values)] == [True] * noted
 
 
 def test_a_window_that_pushes_backwards_gets_a_note():
@@ -211,7 +209,7 @@ def test_a_window_that_pushes_backwards_gets_a_note():
 
 
 def test_a_target_that_never_acts_gets_a_note():
-    [below_the_motor] = fesgen.ride_notes(fesgen.load("sci").with_values({"target.cadence_rpm": 35}))
+    [below_the_motor] = new_notes("sci", {"target.cadence_rpm": 35})
     [too_late] = fesgen.ride_notes(standard({"target.changes": [[400, 30]], "simulation.duration": 300}))
     assert "Lower cycle.motor.cadence_rpm" in below_the_motor and "at 400 s has no effect" in too_late
 

@@ -106,3 +106,9 @@ def muscle_power_at(result, minutes):
     """The mean of the half minute round that time, from the log's own torque and cadence."""
     near = abs(result["time_s"] - 60 * minutes) < 15
     return (result["muscle_torque_nm"] * result["cadence_rpm"])[near].mean() * np.pi / 30
+
+
+def new_notes(name, values):
+    """Beyond those on what the shipped rig cannot see."""
+    own = fesgen.ride_notes(name)
+    return [note for note in fesgen.ride_notes(fesgen.load(name).with_values(values)) if note not in own]
