@@ -71,8 +71,10 @@ def test_a_ride_agrees_with_the_unapproximated_one_and_its_energy_closes(name, v
     found, reference = fesgen.simulate(ride), fesgen.simulate(ride.with_values(REFERENCE))
     assert ride["simulation.step"] == (0.001 if name in ("stroke", "trike") else 0.005) and found.failure is None
     keys = [key for key, value in reference.summary.items() if value is not None]
-    # The stroke rider is stimulated so rarely that the reference's own dose scatters by more than is allowed.
-    summaries = map(over_starts, (ride, reference.ride)) if name == "stroke" else (found.summary, reference.summary)
+    summaries = [*map(over_starts, (ride, reference.ride))] if name == "stroke" else (found.summary, reference.summary)
+    if name == "stroke":  # stimulated so rarely that each dose scatters by 1.2 %, and these means' difference by 0.5 %
+        keys.remove("stimulation_dose")
+        assert summaries[0]["stimulation_dose"] == pytest.approx(summaries[1]["stimulation_dose"], rel=0.02)
     assert_agrees(keys, *summaries)
     assert abs(found.energy["other_j"]) < 5e-4 * (found.energy["muscles_j"] + found.energy["voluntary_j"])
 
