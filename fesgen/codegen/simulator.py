@@ -23,10 +23,13 @@ MISS, NOISE = 3e-6, 1e-13  # the most by which a row may be off where it is chec
 
 def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
     model, block = loop.model, loop.controller
+    stage, inner = loop.functions.get("stage"), internals(model)
+    is_small = stage is not None and stage.n_instructions() <= MOST_INLINED
+    sizes = {title: function.nnz_out(0) for title, function in loop.functions.items()}
     functions = [
         {
             "name": title,
-            "inlined": title in ("begin", "stage") and loop.functions["stage"].n_instructions() <= MOST_INLINED,
+            "inlined": title in ("begin", "stage") and is_small,
             "arguments": function.name_in(),
             "results": function.name_out(),
             **_text(function, block if title == "control" else None),
@@ -48,12 +51,17 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         # Without faults, the spare entry behind the outputs stands for them.
         "faults": outputs.index(FAULTS) if block and block.faults else len(outputs),
         "states": len(model.states),
-        "constants": loop.functions["constants"].nnz_out(0),
-        "steady": loop.functions["steady"].nnz_out(0),
-        "held": loop.functions["stage"].nnz_in("held"),
-        "delays": loop.functions["delays"].nnz_out(0),
+        "constants": sizes["constants"],
+        "steady": sizes.get("steady", 0),
+        "held": stage.nnz_in("held") if stage else 0,
+        "adaptive": loop.adaptive,
+        "switches": sizes.get("positions"),
+        "margins": sizes.get("margins"),
+        "has_events": bool(inner.events),
+        "delays": inner.delays,
+        "flowing": list(inner.flowing),
         "delays_vary": _depends_on_state(loop.functions["delays"]),
-        "roots": internals(model).root_counts,
+        "roots": inner.root_counts,
         "horizons": HORIZONS,
         "staged": list(loop.staged),
         "unstaged": sorted(set(range(len(model.states))) - set(loop.staged)),

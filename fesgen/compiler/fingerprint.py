@@ -25,6 +25,7 @@ def of_flat(flat: Flat) -> str:
         *(part for pair in pairs for e in pair for part in ((e.cos, e.sin) if isinstance(e, Angle) else (e,))),
         *(expression for expression, _ in flat.differentiated),
         *(item.condition for item in flat.asserts),
+        *flat.of_events(),
         *(unknown.guess for unknown in flat.unknowns if unknown.guess is not None),
         *(known.start for known in flat.discretes.values()),
     ]
@@ -38,6 +39,7 @@ def of_flat(flat: Flat) -> str:
         [equation.origin for equation in flat.equations],
         [(item.message, item.code) for item in flat.asserts],
         [len(form.solutions) for form in flat.closed_forms],
+        [(event.origin, list(event.updates)) for event in flat.events],
         (list(flat.initials), list(flat.updates), flat.recorded),
     )
 

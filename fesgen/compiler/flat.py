@@ -10,6 +10,8 @@ from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Declaration, Discrete, Expr, Parameter
 from fesgen.modeling.statements import Assert, ClosedForm, time
 
+IS_ADAPTIVE = "is_adaptive"  # begins the names of hidden variables that an adaptive run reads as 1
+
 
 class Preference(IntEnum):
     """A variable's priority in the choice of states. The highest is chosen first."""
@@ -66,6 +68,18 @@ class Delay(NamedTuple):
     longest: Expr
 
 
+class Sample(NamedTuple):
+    start: Expr
+    interval: Expr
+    origin: str
+
+
+class Event(NamedTuple):
+    condition: Expr
+    updates: dict[str, tuple[Expr, Expr]]
+    origin: str
+
+
 @dataclass(eq=False)
 class Flat:
     unknowns: list[Unknown] = field(default_factory=list)
@@ -76,6 +90,8 @@ class Flat:
     delays: list[Delay] = field(default_factory=list)
     initials: dict[str, tuple[Expr, Expr]] = field(default_factory=dict)
     updates: dict[str, tuple[Expr, Expr]] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+    samples: dict[str, Sample] = field(default_factory=dict)  # by the discrete variable that is 1 at its instants
     asserts: list[Assert] = field(default_factory=list)
     closed_forms: list[ClosedForm] = field(default_factory=list)
     recorded: list[str] = field(default_factory=list)
@@ -94,13 +110,30 @@ class Flat:
         """One to which equations and statements can be added."""
         return Flat(**{name: part.copy() for name, part in vars(self).items()})
 
-    def remember(self, name: str, value: Expr) -> Expr:
-        """A new discrete variable: the value at the start of the step before, and 0 at first."""
+    def hidden(self, name: str, start: float = 0.0) -> Expr:
+        """A new discrete variable of the compiler's own."""
         name = f"{name}_{len(self.discretes)}"
-        symbol = ca.SX.sym(name)
-        self.discretes[name] = Known(symbol, Discrete(unit="1", doc="kept by the compiler for a check"))
-        self.updates[name] = (symbol, ca.SX(value))
+        self.discretes[name] = Known(ca.SX.sym(name), Discrete(unit="1", doc="kept by the compiler"), start)
+        return self.discretes[name].symbol
+
+    def remember(self, name: str, value: Expr) -> Expr:
+        """The value at the start of the step before, and 0 at first."""
+        symbol = self.hidden(name)
+        self.updates[symbol.name()] = (symbol, ca.SX(value))
         return symbol
+
+    def of_events(self) -> list[Expr]:
+        """All that they read and write."""
+        updates = [part for event in self.events for pair in event.updates.values() for part in pair]
+        times = [part for item in self.samples.values() for part in (item.start, item.interval)]
+        return [*(event.condition for event in self.events), *updates, *times]
+
+    def flowing_delays(self) -> list[int]:
+        """Those that are read between the starts of steps too."""
+        readers = [*(equation.residual for equation in self.equations), *(item.source for item in self.delays)]
+        read = ca.vertcat(ca.SX(0, 1), *readers, *self.of_events())
+        delayed = list(self.inputs.values())[len(self.inputs) - len(self.delays) :]
+        return [index for index, known in enumerate(delayed) if ca.depends_on(read, known.symbol)]
 
 
 class Derivatives:

@@ -7,11 +7,11 @@ from typing import Any
 import casadi as ca
 
 from fesgen.compiler.connections import Connections
-from fesgen.compiler.flat import Delay, Derivatives, Equation, Flat, Known, Preference, Unknown
+from fesgen.compiler.flat import Delay, Derivatives, Equation, Event, Flat, Known, Preference, Sample, Unknown
 from fesgen.errors import ModelError
 from fesgen.modeling import statements as st
 from fesgen.modeling.component import Component
-from fesgen.modeling.declarations import Declaration, Discrete, Expr, Input, Output, Parameter, Variable
+from fesgen.modeling.declarations import Declaration, Discrete, Expr, Input, Output, Parameter, Variable, scalar
 from fesgen.modeling.node import Node, declarations, join, parameter_value, walk
 from fesgen.modeling.ports import Port
 from fesgen.modeling.strict import strict_symbols
@@ -28,6 +28,7 @@ class _Flattener:
         self.flat = Flat()
         self._names: dict[int, str] = {}
         self._origin = self._owner = ""
+        self._top = type(top).__name__
         self._unyielded: dict[int, st.Statement] = {}
         nodes: dict[str, Node] = {}
         for path, node in walk(top):
@@ -71,7 +72,10 @@ class _Flattener:
                 preference = Preference.INITIALISED
             flat.unknowns.append(Unknown(full_name, declaration, [symbol], preference, declaration.guess))
             if (declaration.min, declaration.max) != (-math.inf, math.inf):
-                inside = ca.logic_and(symbol >= declaration.min - 1e-9, symbol <= declaration.max + 1e-9)
+                above, below = symbol >= declaration.min - 1e-9, symbol <= declaration.max + 1e-9
+                inside = below if math.isinf(declaration.min) else above
+                if math.isfinite(declaration.max - declaration.min):
+                    inside = ca.logic_and(above, below)
                 message = f"{full_name} left its range, {declaration.range_text()}"
                 flat.asserts.append(st.Assert(inside, message, "out_of_range"))
             if isinstance(declaration, Output) and not path:
@@ -127,13 +131,10 @@ class _Flattener:
                         unknown.preferred_orders.add(order)
                     else:
                         self._prefer(variable, Preference.PREFERRED)
-            case st.Update(variable, value):
-                name = self._name(variable)
-                if name in flat.updates:
-                    raise ModelError(f"{self._origin} updates {name} a second time. Merge the two updates.")
-                flat.updates[name] = (variable, ca.SX(value))
-                if name not in flat.discretes:
-                    self._prefer(variable, Preference.PREFERRED)
+            case st.Update():
+                self._update(statement, flat.updates)
+            case st.When():
+                self._when(statement)
             case st.Assert(condition, message):
                 if not isinstance(message, str) or isinstance(condition, str) or ca.SX(condition).numel() != 1:
                     raise ModelError(f"{self._origin} needs one condition, then a message: Assert(x > 0, 'text').")
@@ -144,6 +145,25 @@ class _Flattener:
                 flat.closed_forms.append(statement)
             case _:
                 raise ModelError(f"{self._origin} is {statement!r}. Yield Eq(left, right) or connect(a, b).")
+
+    def _update(self, update: st.Update, updates: dict[str, tuple[Expr, Expr]]) -> None:
+        name = self._name(update.variable)
+        if name in updates:
+            raise ModelError(f"{self._origin} updates {name} a second time. Merge the two updates.")
+        updates[name] = (update.variable, ca.SX(update.value))
+        if name in self.flat.updates and any(name in event.updates for event in self.flat.events):
+            raise ModelError(f"{name} is updated both in every step and in a When ({self._origin}). Choose one.")
+        if name not in self.flat.discretes:
+            self._prefer(update.variable, Preference.PREFERRED)
+
+    def _when(self, when: st.When) -> None:
+        if not when.updates or not all(isinstance(update, st.Update) for update in when.updates):
+            raise ModelError(f"{self._origin} needs a condition, then updates: When(x < 0, Update(v, -v)).")
+        event = Event(scalar(when.condition, f"The condition of {self._origin}"), {}, self._origin)
+        self.flat.events.append(event)
+        for update in when.updates:
+            self._unyielded.pop(id(update), None)
+            self._update(update, event.updates)
 
     def _equate(self, left: Expr, right: Expr) -> None:
         try:
@@ -191,6 +211,11 @@ class _Flattener:
         self.flat.inputs[name] = Known(ca.SX.sym(name), Input(unit="1", doc="a delayed signal"))
         self.flat.delays.append(Delay(expression, duration, longest))
         return self.flat.inputs[name].symbol
+
+    def sample(self, start: Expr, interval: Expr) -> Expr:
+        symbol = self.flat.hidden(join(self._owner, "sample"))
+        self.flat.samples[symbol.name()] = Sample(start, interval, self._owner or self._top)
+        return symbol
 
 
 def _symbolic(value: Expr) -> Expr:

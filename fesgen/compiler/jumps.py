@@ -13,7 +13,8 @@ REMEDY = "Pass it through a lag, or give the speed and let the position follow"
 
 def guard_against_jumps(flat: Flat, derivatives: Derivatives) -> None:
     """A discrete variable is refused. Whether a switch makes a jump shows only in a run, so that gets an assertion."""
-    updated = {known.symbol.element_hash(): name for name, known in flat.discretes.items() if name in flat.updates}
+    changing = {*flat.updates, *(name for event in flat.events for name in event.updates)}
+    updated = {known.symbol.element_hash(): name for name, known in flat.discretes.items() if name in changing}
     varying = {time.element_hash(), *derivatives.index}
     for expression, origin in list(flat.differentiated):
         for key in symbols_in(expression):

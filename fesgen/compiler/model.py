@@ -26,6 +26,14 @@ class Constraints(NamedTuple):
     jacobian: ca.Function
 
 
+class Events(NamedTuple):
+    react: ca.Function  # -> x and d after one round of reactions, then the number of one that is still busy, or 0
+    triggers: ca.Function  # -> their conditions
+    origins: tuple[str, ...]  # of the reactions
+    samples: ca.Function  # (p) -> the start and the interval of each
+    sample_origins: tuple[str, ...]
+
+
 @dataclass(frozen=True)
 class Internals:
     """What running a model needs. It is no part of the public interface.
@@ -39,6 +47,11 @@ class Internals:
     newton: tuple[ca.Function, ...]  # for each block of roots -> Newton's step, and then the squared residual
     offered_roots: ca.Function  # -> guesses for the roots that hold far from the present ones too
     update: ca.Function  # also takes the step size -> x and d after the updates
+    has_updates: bool  # of the user's, which happen once a step
+    events: Events | None
+    switches: ca.Function  # -> each comparison, floor and so on of the equations and the events
+    switch_origins: tuple[str, ...]
+    flowing: tuple[int, ...]  # the delays that are read between the starts of steps too
     delay_sources: ca.Function  # -> what the last entries of u will be, later
     delay_times: ca.Function  # -> how much later
     longest_delays: ca.Function  # (p) -> the most that this can be
@@ -46,10 +59,15 @@ class Internals:
     failures: tuple[Cause, ...]  # first one for each block of roots, which always holds
     start: Start
     constraints: Constraints | None  # if any is solved by iteration
+    fingerprint: str = ""  # of the equations, for the cache
 
     @property
     def delays(self) -> int:
         return self.delay_times.nnz_out(0)
+
+    @property
+    def history_row(self) -> int:
+        return self.delays + len(self.flowing)
 
     @property
     def root_counts(self) -> list[int]:

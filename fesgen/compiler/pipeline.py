@@ -6,13 +6,15 @@ import casadi as ca
 
 from fesgen.compiler.aliases import remove_aliases
 from fesgen.compiler.diagnose import check_balance, listing
+from fesgen.compiler.events import Reaction, reactions_of
 from fesgen.compiler.flat import Derivatives, Equation, Flat, Preference
 from fesgen.compiler.graph import column, entries, substitute, symbols_in
 from fesgen.compiler.index_reduction import IndexOne, reduce_index
 from fesgen.compiler.initial import Start
 from fesgen.compiler.jumps import guard_against_jumps
-from fesgen.compiler.model import Cause, Constraints, Internals, Model
+from fesgen.compiler.model import Cause, Constraints, Events, Internals, Model
 from fesgen.compiler.solve import NewtonBlock, Solution
+from fesgen.compiler.switches import switches_in
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
 from fesgen.modeling.statements import Assert, step_size, time
@@ -22,13 +24,14 @@ WRITTEN_ITERATIONS = 5
 
 
 def compile_flat(flat: Flat) -> Model:
-    flat = flat.copy()  # the compiler adds checks of its own
+    has_updates, flat = bool(flat.updates), flat.copy()  # the compiler adds checks of its own
     check_balance(flat)
     derivatives = Derivatives(flat)
     reduced = remove_aliases(flat, derivatives)
     system = reduce_index(reduced.unknowns, reduced.equations, derivatives)
     guard_against_jumps(flat, derivatives)
-    return _Assembler(flat, system, Solution(flat, reduced, system)).model()
+    reactions = reactions_of(flat)
+    return _Assembler(flat, system, Solution(flat, reduced, system)).model(reactions, has_updates)
 
 
 class _Assembler:
@@ -49,12 +52,12 @@ class _Assembler:
             symbol.element_hash(): index for index, symbol in enumerate(self.x + self.d[: len(flat.discretes)])
         }
 
-    def model(self) -> Model:
+    def model(self, reactions: list[Reaction], has_updates: bool) -> Model:
         flat = self.flat
         knowns = flat.discretes | flat.inputs
         rates = [unknown.chain[order + 1] for unknown, order in self.states]
         values = [unknown.chain[0] for unknown in flat.unknowns] + [known.symbol for known in knowns.values()]
-        inner = self.internals(self.function("rhs", rates), self.function("values", values))
+        inner = self.internals(self.function("rhs", rates), self.function("values", values), reactions, has_updates)
         return Model(
             states=tuple(unknown.label(order) for unknown, order in self.states),
             discretes=(*flat.discretes, *(f"previous({unknown.label(order)})" for unknown, order in self.iterated)),
@@ -66,9 +69,13 @@ class _Assembler:
             _internals=inner,
         )
 
-    def internals(self, rhs: ca.Function, values: ca.Function) -> Internals:
+    def internals(
+        self, rhs: ca.Function, values: ca.Function, reactions: list[Reaction], has_updates: bool
+    ) -> Internals:
         flat, blocks, of_parameters = self.flat, self.solution.newton_blocks, {"p": self.arguments["p"]}
-        unsolved = [Cause("no_convergence", f"Newton's method found no value for {block.names}") for block in blocks]
+        written = [(equation.residual, equation.origin) for equation in flat.equations]
+        written += [(reaction.trigger, reaction.origin) for reaction in reactions]
+        switches = [(node, origin) for expression, origin in written for node in switches_in([expression])]
         asserts = [*map(_closure_holds, self.solution.closures), *flat.asserts]
         return Internals(
             recorded=tuple(flat.recorded),
@@ -77,11 +84,16 @@ class _Assembler:
             newton=tuple(map(self.newton, blocks)),
             offered_roots=self.function("offered_roots", self.offered_roots()),
             update=self.function("update", self.updated(), self.arguments | {"h": step_size}),
+            has_updates=has_updates,
+            events=self.events(reactions) if reactions else None,
+            switches=self.function("switches", [node for node, _ in switches]),
+            switch_origins=tuple(origin for _, origin in switches),
+            flowing=tuple(flat.flowing_delays()),
             delay_sources=self.function("delay_sources", [item.source for item in flat.delays]),
             delay_times=self.function("delay_times", [item.duration for item in flat.delays]),
             longest_delays=self.function("longest_delays", [item.longest for item in flat.delays], of_parameters),
             holds=self.function("holds", [1] * len(blocks) + [item.condition for item in asserts]),
-            failures=(*unsolved, *(Cause(item.code, item.message) for item in asserts)),
+            failures=(*map(_unsolved, blocks), *(Cause(item.code, item.message) for item in asserts)),
             start=self.start(),
             constraints=self.constraints() if any(block.is_constraint for block in blocks) else None,
         )
@@ -131,16 +143,38 @@ class _Assembler:
 
     def updated(self) -> list[Expr]:
         after = self.x + self.d
-        targets = self.solution.resolve([variable for variable, _ in self.flat.updates.values()])
+        for index, value in self.changed([(name, *pair) for name, pair in self.flat.updates.items()]).items():
+            after[index] = value
+        return after
+
+    def changed(self, changes: list[tuple[str, Expr, Expr]]) -> dict[int, Expr]:
+        """The new values, by their places among the states and discretes."""
         updaters: dict[int, str] = {}
-        for target, (name, (_, value)) in zip(targets, self.flat.updates.items(), strict=True):
+        values = {}
+        targets = self.solution.resolve([variable for _, variable, _ in changes])
+        for target, (name, _, value) in zip(targets, changes, strict=True):
             entry = self.as_entry(target)
             if entry is None:
                 raise ModelError(f"{name} cannot be updated, as it follows from other variables. Update a state.")
             if (other := updaters.setdefault(entry[0], name)) != name:
                 raise ModelError(f"{other} and {name} are one variable, and both are updated. Merge the two updates.")
-            after[entry[0]] = entry[1] * value
-        return after
+            values[entry[0]] = entry[1] * value
+        return values
+
+    def events(self, reactions: list[Reaction]) -> Events:
+        after, busy, samples = self.x + self.d, ca.SX(0), self.flat.samples.values()
+        for number, reaction in reversed(list(enumerate(reactions, 1))):
+            busy = ca.if_else(reaction.is_busy, number, busy)
+            for index, value in self.changed(reaction.changes).items():
+                after[index] = ca.if_else(reaction.fires, value, after[index])
+        times = [part for item in samples for part in (item.start, item.interval)]
+        return Events(
+            react=self.function("react", [*after, busy]),
+            triggers=self.function("triggers", [reaction.trigger for reaction in reactions]),
+            origins=tuple(reaction.origin for reaction in reactions),
+            samples=self.function("sample", times, {"p": self.arguments["p"]}),
+            sample_origins=tuple(item.origin for item in samples),
+        )
 
     def start(self) -> Start:
         flat, solution, p = self.flat, self.solution, self.arguments["p"]
@@ -189,6 +223,18 @@ class _Assembler:
         return [ca.if_else(ca.fabs(offer) < math.inf, offer, root) for offer, root in pairs]
 
 
+def _unsolved(block: NewtonBlock) -> Cause:
+    reason = f"Newton's method found no value for {block.names}"
+    roots = column(unknown.chain[order] for unknown, order in block.slots)
+    if not ca.depends_on(column(switches_in(block.residuals)), roots):
+        return Cause("no_convergence", reason)
+    advice = (
+        "If one branch locks the motion, as a rigid stop or an ideal clutch does, the states would have to change, and "
+        "they cannot. Use EndStop, Freewheel or DryFriction, or hold an acceleration at 0 with a When"
+    )
+    return Cause("no_convergence", f"{reason}, on which an if_else switches. {advice}")
+
+
 def _closure_holds(closure: Equation) -> Assert:
     message = f"a ClosedForm no longer solves the loop through {closure.origin}, or the loop cannot be closed"
     return Assert(ca.fabs(closure.residual) < CLOSURE_TOLERANCE, message, "closed_form")
@@ -200,7 +246,7 @@ def _function(name: str, arguments: dict[str, Expr], results: list[Expr]) -> ca.
     if function.has_free():
         raise ModelError(
             f"The model uses {listing(function.get_free())} where it cannot be known (in '{name}'). Keep every part "
-            "as an attribute, use step_size only in an Update, and only parameters in a Guess or a delay's duration "
-            "(or give the delay a longest duration)."
+            "as an attribute, use step_size only in an Update outside a When, and only parameters in a Guess, a sample "
+            "or a delay's duration (or give the delay a longest duration)."
         )
     return function

@@ -25,6 +25,7 @@ def without_watchers(flat: Flat, paths: tuple[str, ...]) -> Flat:
     pruned = flat.copy()
     pruned.asserts = [item for item in flat.asserts if not ((found := names(item.condition)) and is_own(found))]
     outside = names(*(item.condition for item in pruned.asserts), *(part for item in flat.delays for part in item))
+    outside |= names(*flat.of_events())
     reads = {name: names(value) for name, (_, value) in flat.updates.items()}
     in_equation = {equation: names(equation.residual) for equation in flat.equations}
     watching = {unknown.name for unknown in flat.unknowns if is_own({unknown.name})}

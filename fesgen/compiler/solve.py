@@ -12,7 +12,7 @@ import casadi as ca
 
 from fesgen.compiler.aliases import Reduced
 from fesgen.compiler.diagnose import listing
-from fesgen.compiler.flat import Equation, Flat, Slot
+from fesgen.compiler.flat import IS_ADAPTIVE, Equation, Flat, Slot
 from fesgen.compiler.graph import column, entries, is_affine, symbols_in
 from fesgen.compiler.index_reduction import IndexOne
 from fesgen.compiler.linear import LinearSolver, SingularBlock, split_affine
@@ -188,9 +188,12 @@ class Solution:
 
     def _assert_regular(self, names: str, determinant: Expr) -> None:
         """Past a zero of the determinant the iteration could go on along the wrong branch, and nothing would show."""
-        ahead = 2 * determinant - self._flat.remember("determinant", determinant)
+        before = self._flat.remember("determinant", determinant)
+        # A fixed step must see it coming. Between the samples of an adaptive run, it may change by any factor.
+        is_seen_coming = ca.logic_or(self._flat.hidden(IS_ADAPTIVE), determinant * (2 * determinant - before) > 0)
+        is_regular = ca.logic_and(determinant * before >= 0, is_seen_coming)
         message = f"the states become singular: they no longer determine {names}"
-        self._flat.asserts.append(Assert(determinant * ahead > 0, message, "singular_states"))
+        self._flat.asserts.append(Assert(is_regular, message, "singular_states"))
 
 
 def _symbol(slot: Slot) -> Expr:

@@ -1,4 +1,4 @@
-"""Arranges a model, and the controller that drives it, as the functions that a fixed-step loop calls.
+"""Arranges a model, and the controller that drives it, as the functions that the time loop calls.
 
 Once a run:         `constants` gives c, all that depends on parameters and the step alone. The others take c first.
 Once a step:        `begin` makes the updates, checks for failures, and gives the first Runge-Kutta slope.
@@ -6,10 +6,14 @@ Three times a step: `stage` gives the other slopes, from what `begin` found to b
 Before those:       `newton_0` and so on give the steps of the iterations, if the model has any.
 For new inputs:     `steady` gives what `begin` needs of them alone.
 Once a sample:      `sense` gives the controller's inputs, and `control` is its step.
+After a step:       `flowing` gives the delays' sources in its middle, and `react` is a round of the events.
 When asked:         `delays`, `record` and `summary`.
 
 With approximations, `begin` also takes the lags and the slow states to the step's end, `whole` gives the slopes of all
 states for measuring the error, and `periodic` gives the columns of the angle table.
+
+An adaptive loop has no stages, and `begin` only updates and checks. Its solver calls `rate` and `margins` with the
+switches held where `positions` found them at the last event.
 """
 
 from collections.abc import Sequence
@@ -18,12 +22,15 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from fesgen.compiler.graph import column, entries
+from fesgen.compiler.flat import IS_ADAPTIVE
+from fesgen.compiler.graph import column, entries, substitute, symbols_in
 from fesgen.compiler.hoist import hoist, share_divisions
 from fesgen.compiler.model import Cause, Model, chosen_variables, internals, own_inputs
 from fesgen.compiler.periodic import AngleTable, tabulate
 from fesgen.compiler.rates import Rates, courses, sorted_states
 from fesgen.compiler.sampled import ELAPSED, Sampled
+from fesgen.compiler.switches import hold_switches
+from fesgen.compiler.timed import Timed, timed_parts
 from fesgen.compiler.wires import Wire, wires_between
 from fesgen.modeling.declarations import Expr
 
@@ -31,6 +38,18 @@ HORIZONS = (1, 16, 256, 4096)  # steps over which the loop adds up its integrati
 DIVERGED = Cause(
     "diverged", "the run diverged: a state is no longer a finite number. Shorten the step or lower the gains"
 )
+ENDLESS = "go on without end at this instant. An update must make its own condition false, and leave it so"
+CHATTERS = "chatters: each side of it pushes towards the other. Give it hysteresis with a When, or use DryFriction"
+STUCK = "at this tolerance. It may grow without bound, or its rate may be no number beyond this point"
+
+
+class Adaptive(NamedTuple):
+    read_z: tuple[int, ...]  # the entries of z, and of u, at whose change the solver must begin again
+    read_u: tuple[int, ...]
+    is_forced: bool  # whether the time itself is in the equations
+    # Failures of the solver's: one for each margin, one for each state, and the last.
+    chattering: int
+    stuck: int
 
 
 @dataclass(frozen=True)
@@ -44,6 +63,8 @@ class Loop:
     failures: tuple[Cause, ...]  # a failure's number in C is its position here plus one
     staged: tuple[int, ...]  # the states that Runge-Kutta's stages move
     table_angle: int | None  # the state in which the angle table is looked up, if there is one
+    timed: Timed | None
+    adaptive: Adaptive | None
 
 
 class Control(NamedTuple):
@@ -65,29 +86,30 @@ def arrange(
     summary: Sequence[str] = (),
     control: Control | None = None,
     approximate: bool = False,
+    adaptive: bool = False,
 ) -> Loop:
     """A model that iterates is never approximated, since its roots follow all its states."""
-    plant = _Plant(model, approximate and not internals(model).newton)
-    faults = ca.SX.sym("faults")
-    checks = plant.checks()
+    inner, faults = internals(model), ca.SX.sym("faults")
+    plant = _Plant(model, approximate and not adaptive and not inner.newton)
+    checks = plant.checks(adaptive)
     if control and control.stop_at_fault:
         checks += _fault_checks(control.block, faults)
-    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": plant.held, "periodic": plant.periodic}
-    begin, steady = plant.without_steady(plant.begin(faults, [holds for holds, _ in checks]), faults)
+    conditions, failures = [holds for holds, _ in checks], [cause for _, cause in checks]
     parts = {
-        "delays": _Part(plant.state, {"seconds": internals(model).delay_times(*plant.arguments)}),
-        "steady": steady,
-        "begin": begin,
-        "stage": _Part(staged, {"slope": plant.stage_slope}),
+        "delays": _Part(plant.state, {"seconds": inner.delay_times(*plant.arguments)}),
         "record": _Part(plant.state, {"row": plant.variables(columns)}),
         "summary": _Part(plant.state, {"row": plant.variables(summary)}),
     }
-    if plant.unstaged:
-        parts["whole"] = _Part(plant.state | {"periodic": plant.periodic}, {"slope": column(plant.slopes)})
-    if table := plant.table:
-        parts["periodic"] = _Part({"angle": plant.x[table.state]}, {"values": table.functions})
-    for index, newton in enumerate(internals(model).newton):
-        parts[f"newton_{index}"] = _Part(plant.state, {"step": newton(*plant.arguments)})
+    if inner.events:
+        *after, busy = entries(inner.events.react(*plant.arguments))
+        parts["react"] = _Part(plant.state, {"after": column(after), "busy": ca.if_else(busy, len(failures) + busy, 0)})
+        failures += [Cause("chattering", f"the events of {origin} {ENDLESS}") for origin in inner.events.origins]
+    solver = None
+    if adaptive:
+        solver = _add_solver_parts(plant, parts, failures)
+        parts["begin"] = _Part(plant.state | {"faults": faults}, plant.checked(conditions))
+    else:
+        parts |= _stepping_parts(plant, faults, conditions)
     wires: list[Wire] = []
     if control:
         wires = wires_between(model, control.block)
@@ -99,10 +121,48 @@ def arrange(
         columns=tuple(columns),
         summary=tuple(summary),
         wires=tuple(wires),
-        failures=tuple(cause for _, cause in checks),
+        failures=tuple(failures),
         staged=tuple(plant.rates.staged),
-        table_angle=table.state if table else None,
+        table_angle=plant.table.state if plant.table else None,
+        timed=timed_parts(plant.driven(), plant.t, plant.p),
+        adaptive=solver,
     )
+
+
+def _stepping_parts(plant: "_Plant", faults: Expr, conditions: list[Expr]) -> dict[str, _Part]:
+    staged = {"t": plant.t, "x": plant.x, "roots": plant.roots, "held": plant.held, "periodic": plant.periodic}
+    begin, steady = plant.without_steady(plant.begin(faults, conditions), faults)
+    parts = {"steady": steady, "begin": begin, "stage": _Part(staged, {"slope": plant.stage_slope})}
+    if plant.unstaged:
+        parts["whole"] = _Part(plant.state | {"periodic": plant.periodic}, {"slope": column(plant.slopes)})
+    if table := plant.table:
+        parts["periodic"] = _Part({"angle": plant.x[table.state]}, {"values": table.functions})
+    if plant.inner.flowing:
+        parts["flowing"] = _Part(plant.state, {"sources": plant.flowing()})
+    for index, newton in enumerate(plant.inner.newton):
+        parts[f"newton_{index}"] = _Part(plant.state, {"step": newton(*plant.arguments)})
+    return parts
+
+
+def _add_solver_parts(plant: "_Plant", parts: dict[str, _Part], failures: list[Cause]) -> Adaptive:
+    inner, arguments = plant.inner, plant.arguments
+    triggers = inner.events.triggers(*arguments) if inner.events else column([])
+    groups = [column(plant.slopes), plant.flowing(), triggers, *(newton(*arguments) for newton in inner.newton)]
+    varying = column([plant.t, plant.x, plant.roots, plant.u])
+    held = hold_switches(groups, varying, inner.switches(*arguments), inner.switch_origins)
+    rate, flowing, _, *steps = held.groups
+    results = {"rate": rate, "flowing": flowing, "positions": held.positions, "margins": held.margins}
+    for name, result in (results | {f"newton_{index}": step for index, step in enumerate(steps)}).items():
+        parts[name] = _Part(plant.state | {"switches": held.symbols}, {"result": result})
+
+    chattering = len(failures) + 1
+    failures += [Cause("chattering", f"a switch in {origin or 'the model'} {CHATTERS}") for origin in held.origins]
+    stuck = len(failures) + 1
+    failures += [Cause("no_progress", f"the solver cannot follow {name} {STUCK}") for name in plant.model.states]
+    failures.append(Cause("no_progress", "the events are too many for the solver. Shorten the step"))
+    read = set(symbols_in(column([rate, flowing, held.margins, *steps, plant.x])))
+    read_z, read_u = (tuple(i for i, key in enumerate(symbols_in(one)) if key in read) for one in (plant.z, plant.u))
+    return Adaptive(read_z, read_u, ca.depends_on(column([rate, *steps]), plant.t), chattering, stuck)
 
 
 class _Plant:
@@ -134,10 +194,28 @@ class _Plant:
     def variables(self, names: Sequence[str]) -> Expr:
         return chosen_variables(self.model, self.inner.values, names)(*self.arguments)
 
-    def checks(self) -> list[tuple[Expr, Cause]]:
+    def flowing(self) -> Expr:
+        sources = entries(column([self.inner.delay_sources(*self.arguments)]))
+        return column(sources[index] for index in self.inner.flowing)
+
+    def driven(self) -> dict[str, Expr]:
+        """All that moves the model, by a name for messages."""
+        driven = dict(zip(self.model.states, entries(column([self.inner.rhs(*self.arguments)])), strict=True))
+        if events := self.inner.events:
+            triggers = zip(events.origins, entries(events.triggers(*self.arguments)), strict=True)
+            driven |= dict(triggers)
+        return driven
+
+    def checks(self, adaptive: bool) -> list[tuple[Expr, Cause]]:
         """What must hold for the run to go on, in the order in which failures are reported."""
         finite = ca.fabs(ca.sum1(self.x)) < 1e300
-        return [(finite, DIVERGED), *zip(entries(self.holds), self.inner.failures, strict=True)]
+        named = zip(self.model.discretes, entries(self.d), strict=True)
+        flags = [symbol for name, symbol in named if name.startswith(IS_ADAPTIVE)]
+        holds = substitute(entries(self.holds), flags, [int(adaptive)] * len(flags))
+        return [(finite, DIVERGED), *zip(holds, self.inner.failures, strict=True)]
+
+    def checked(self, conditions: list[Expr]) -> dict[str, Expr]:
+        return {"updated": self.updated, "sources": self.sources, "failure": _first_broken(conditions)}
 
     def staged_slope(self) -> Expr:
         return column(self.slopes[index] for index in self.rates.staged)
@@ -150,9 +228,8 @@ class _Plant:
         if moved:
             after_updates |= {"ended": end, "held_at_end": ca.substitute(self.held_values, unstaged, end)}
         values = ca.substitute(list(after_updates.values()), [self.z], [self.updated])
-        results = {"updated": self.updated, "sources": self.sources, "failure": _first_broken(conditions)}
         arguments = self.state | {"faults": faults, "periodic": self.periodic}
-        return _Part(arguments, results | dict(zip(after_updates, values, strict=True)))
+        return _Part(arguments, self.checked(conditions) | dict(zip(after_updates, values, strict=True)))
 
     def without_steady(self, begin: _Part, faults: Expr) -> tuple[_Part, _Part]:
         """Takes out what follows from the inputs alone, which a controller holds for several steps."""

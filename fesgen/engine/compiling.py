@@ -1,11 +1,12 @@
 """From equations to a model and its simulator, through the cache."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from fesgen.codegen.cache import remembered
 from fesgen.compiler.flat import Flat
-from fesgen.compiler.model import Model
-from fesgen.compiler.stepping import Loop
+from fesgen.compiler.model import Model, internals
+from fesgen.compiler.stepping import Loop, arrange
 from fesgen.engine.session import PREFIX, Engine
 
 
@@ -13,7 +14,8 @@ def compiled(flat: Flat, fingerprint: str) -> Model:
     def make() -> Model:
         from fesgen.compiler.pipeline import compile_flat  # brings in SciPy, which a cached run does without
 
-        return compile_flat(flat)
+        model = compile_flat(flat)
+        return replace(model, _internals=replace(internals(model), fingerprint=fingerprint))
 
     return remembered(fingerprint, make)
 
@@ -31,3 +33,9 @@ class Simulator:
 
     def engine(self, vectorised: bool = False) -> Engine:
         return Engine(self.loop, self.sources, vectorised)
+
+
+def plant_simulator(model: Model, columns: Sequence[str], approximate: bool, adaptive: bool = False) -> Simulator:
+    """Without a controller."""
+    key = internals(model).fingerprint, "alone", tuple(columns), approximate, adaptive
+    return remembered(key, lambda: Simulator.of(arrange(model, columns, approximate=approximate, adaptive=adaptive)))

@@ -58,16 +58,11 @@ class Equations:
         outputs = [name for name, item in self.model.variables.items() if isinstance(item, Output)]
         return [name for part in self.summarised for name in outputs if name.startswith(part) and "." in name]
 
-    def simulator(self, record: Sequence[str], stop_at_fault: bool, approximate: bool) -> Simulator:
+    def simulator(self, record: Sequence[str], stop_at_fault: bool, approximate: bool, adaptive: bool) -> Simulator:
         def make() -> Simulator:
             columns = list(dict.fromkeys([*internals(self.model).recorded, *record]))
             control = Control(self.controller, self.bind, stop_at_fault)
-            return Simulator.of(arrange(self.model, columns, self.summary_variables(), control, approximate))
+            return Simulator.of(arrange(self.model, columns, self.summary_variables(), control, approximate, adaptive))
 
-        key = self.plant_digest, self._controller_digest, self.summarised, tuple(record), stop_at_fault, approximate
-        return remembered(key, make)
-
-    def plant_simulator(self, columns: Sequence[str], approximate: bool) -> Simulator:
-        """Without the controller, and with no other columns."""
-        key = self.plant_digest, "alone", tuple(columns), approximate
-        return remembered(key, lambda: Simulator.of(arrange(self.model, columns, approximate=approximate)))
+        options = self.summarised, tuple(record), stop_at_fault, approximate, adaptive
+        return remembered((self.plant_digest, self._controller_digest, options), make)

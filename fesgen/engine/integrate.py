@@ -6,12 +6,12 @@ from typing import Any
 from fesgen.compiler import fingerprint
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.model import Model, internals
-from fesgen.compiler.stepping import arrange
 from fesgen.engine.clock import checked_clock
-from fesgen.engine.compiling import Simulator, compiled
+from fesgen.engine.compiling import compiled, plant_simulator
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.result import Result
 from fesgen.engine.session import Numbers, Session
+from fesgen.engine.sundials import watchful
 from fesgen.engine.verdict import verdict_with_advice
 from fesgen.errors import ModelError
 from fesgen.model_files import users_code
@@ -34,8 +34,12 @@ def integrate(
     record: Sequence[str] | None = None,
     record_interval: float = 0.0,
     approximate: bool = False,
+    tolerance: float | None = None,
 ) -> Result:
-    """Simulate a compiled model without a controller, by RK4 in generated C. Times are in seconds.
+    """Simulate a compiled model without a controller, in generated C. Times are in seconds.
+
+    It takes fixed steps of RK4. With a `tolerance` such as 1e-8, the steps adapt, stiff models are no trouble and the
+    instants of events are found; `step` is then the interval of the output, and of any `Update` outside a `When`.
 
     `values` sets parameters by their paths. Each of `inputs` is a number, a function of time, or (times, values).
     Unless `record` names variables, the top component's outputs and the states are recorded. `approximate` is as
@@ -43,12 +47,13 @@ def integrate(
     """
     if not isinstance(model, Model):
         raise ModelError(f"integrate needs a Model, not {type(model).__name__}. Call fesgen.compile_model first.")
-    clock = checked_clock(duration, step, record_interval)
+    clock = checked_clock(duration, step, record_interval, tolerance=tolerance)
     if record is None:
         record = [*internals(model).recorded, *(name for name in model.states if name in model.variables)]
     numbers = Numbers.of(model, model.parameter_vector(values), *inputs_of(model, inputs or {}, clock))
     columns = [record] if isinstance(record, str) else list(dict.fromkeys(record))
-    session = Session(Simulator.of(arrange(model, columns, approximate=bool(approximate))).engine(), numbers, clock)
+    simulator = plant_simulator(model, columns, bool(approximate), tolerance is not None)
+    session = Session(simulator.engine(), numbers, watchful(clock, simulator.loop, numbers.parameters))
     units = {name: model.variables[name].unit for name in columns}
     samples = session.record()
     return Result(samples, {}, verdict_with_advice(session, samples), _units=units)

@@ -39,12 +39,13 @@ class Pair:
     precision: str = "double"  # "single" runs the firmware's own C
     stop_at_fault: bool = True  # or go on, with the outputs at their safe values
     approximate: bool = False  # as `simulation.approximate` in a ride
+    tolerance: float | None = None  # as in `integrate`
 
 
 def pair_system(pair: Pair, summarised: tuple[str, ...] = ()) -> System:
     if pair.precision not in ("double", "single"):
         raise ModelError(f'precision is {pair.precision!r:.80}. It must be "double" or "single".')
-    clock = checked_clock(pair.duration, pair.step, pair.record_interval, pair.period)
+    clock = checked_clock(pair.duration, pair.step, pair.record_interval, pair.period, pair.tolerance)
     if not pair.step <= pair.period * (1 + 1e-9) < float("inf"):
         raise ModelError(f"The period is {pair.period:g} s. It must be no shorter than the step, {pair.step:g} s.")
     with users_code():

@@ -15,7 +15,9 @@ from fesgen.codegen.cache import shared_library
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import HORIZONS, Loop
 from fesgen.engine.clock import Clock
+from fesgen.engine.inputs import Trajectory
 from fesgen.engine.memory import room_for_samples
+from fesgen.engine.sundials import Solver
 from fesgen.errors import ModelError, ToolchainError
 
 PREFIX = "fes"
@@ -25,7 +27,6 @@ MOST_DELAY_STEPS = 2**20
 CACHE_LINE = 64  # bytes
 
 Progress = Callable[[float], None]
-Trajectory = Callable[[np.ndarray], np.ndarray]  # the values at these times
 
 
 class _Run(ctypes.Structure):
@@ -82,9 +83,9 @@ class Engine:
 
     def __init__(self, loop: Loop, sources: dict[str, str], vectorised: bool = False) -> None:
         instructions = processor.instruction_set()
-        self.loop, self.lanes = loop, instructions.lanes if vectorised else 1
+        self.loop, self.lanes = loop, instructions.lanes if vectorised and not loop.adaptive else 1
         flags = [f"-D{PREFIX.upper()}_SIM_LANES={self.lanes}", *instructions.flags]
-        library = load_library(shared_library(sources, flags))
+        self.library = library = load_library(shared_library(sources, flags))
         self.advance, self.report = library[f"{PREFIX}_sim_advance"], library[f"{PREFIX}_sim_report"]
         self.advance.argtypes = (ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
         self.advance.restype = ctypes.c_int64
@@ -94,9 +95,9 @@ class Engine:
         self.instance_type = _instance_type(loop, self.lanes)
         instance_size, run_size = ctypes.c_int64(), ctypes.c_int64()
         library[f"{PREFIX}_sim_sizes"](ctypes.byref(instance_size), ctypes.byref(run_size))
-        self.instance_size = instance_size.value  # an angle table lies behind the fields
+        self.instance_size = instance_size.value  # an angle table or a solver lies behind the fields
         spare = self.instance_size - self.instance_type.itemsize
-        if run_size.value != ctypes.sizeof(_Run) or not (spare == 0 if loop.table_angle is None else spare > 0):
+        if run_size.value != ctypes.sizeof(_Run) or (spare > 0) != bool(loop.adaptive or loop.table_angle is not None):
             raise ToolchainError("The compiled model lays out its structs otherwise than this Python. Check CC.")
 
 
@@ -162,14 +163,17 @@ class Session:
         if block := engine.loop.controller:
             instance["memory"].T[:] = block.start
         length = history_length(numbers.longest_delay, clock.step)
-        self._history = _aligned((length, internals(engine.loop.model).delays, engine.lanes))
+        self._history = _aligned((length, internals(engine.loop.model).history_row, engine.lanes))
         self._run = _Run(clock.step, clock.period, clock.record_every, length, self._history.ctypes.data)
         if numbers.table is not None:
             self._table = np.ascontiguousarray(np.broadcast_to(numbers.table, (*numbers.table.shape[:2], engine.lanes)))
             self._run.table = self._table.ctypes.data
         self.has_gaps = False  # whether a recorded number is not finite
-        self._trajectories = list(numbers.trajectories.values())
-        self._fed = np.array(list(numbers.trajectories), dtype=np.int64)
+        self._solver, fed = None, numbers.trajectories
+        if adaptive := engine.loop.adaptive:
+            self._solver, fed = Solver(clock, fed, adaptive.is_forced), {}
+            self._solver.open(engine.library, PREFIX, whole, self._run)
+        self._trajectories, self._fed = list(fed.values()), np.array(list(fed), dtype=np.int64)
         self._run.fed, self._run.fed_count = self._fed.ctypes.data, len(self._fed)
 
     def use_controller(self, function: Any, context: Any = None) -> None:
@@ -206,7 +210,7 @@ class Session:
 
     def finish(self, samples: np.ndarray | None = None, progress: Progress | None = None) -> int:
         """Run to the end in chunks, and return how many samples were written."""
-        recorded, chunk, total = 0, 4096, self.clock.steps
+        recorded, chunk, total = 0, 1 if self._solver else 4096, self.clock.steps
         while self.steps_done < total and not self.stopped:
             began = perf_counter()
             room = None if samples is None else samples[recorded:]
@@ -222,6 +226,8 @@ class Session:
         """A step begins by checking the state, so take one more, and then take back all of it but a failure."""
         state, inputs, errors, steps_done = self.state.copy(), self.inputs.copy(), self.errors.copy(), self.steps_done
         self.without_controller()
+        if self._solver:
+            self._solver.settings.only_checks = 1
         self.advance(1)
         self.state[:], self.inputs[:], self.errors[:], self._run.steps_done = state, inputs, errors, steps_done
 
@@ -238,7 +244,7 @@ class Session:
         """Run one lane to the end, and return its samples by column."""
         samples = room_for_samples(self.clock.steps // self.clock.record_every + 2, len(self.engine.columns))
         count = self.finish(samples, progress)
-        if self.steps_done % self.clock.record_every:
+        if self.steps_done % self.clock.record_every and not (self._solver and self.stopped):
             samples[count], count = self.report()[0][:, 0], count + 1
         self.has_gaps = not np.isfinite([samples[:count].min(initial=0), samples[:count].max(initial=0)]).all()
         return dict(zip(self.engine.columns, samples[:count].T, strict=True))

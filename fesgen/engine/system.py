@@ -48,8 +48,9 @@ class System:
     def model(self) -> Model:
         return self.equations.model
 
-    def simulator(self, record: Sequence[str] = ()) -> Simulator:
-        return self.equations.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate)
+    def simulator(self, record: Sequence[str] = (), may_adapt: bool = True) -> Simulator:
+        adaptive = may_adapt and self.clock.tolerance > 0
+        return self.equations.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate, adaptive)
 
     def loose_ends(self) -> list[str]:
         own = list(self.flat.inputs.items())[: len(self.flat.inputs) - len(self.flat.delays)]

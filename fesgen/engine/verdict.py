@@ -7,6 +7,7 @@ import numpy as np
 
 from fesgen.compiler.model import internals
 from fesgen.engine.accuracy import inaccuracy
+from fesgen.engine.aliasing import aliasing
 from fesgen.engine.session import Failure, Session
 from fesgen.errors import ModelError
 
@@ -16,11 +17,13 @@ MOST_TRIALS = 12
 NEARLY_SINGULAR = 0.05  # of how well the best states describe the motion
 
 
-def verdict(session: Session, lane: int = 0) -> Failure | None:
+def verdict(session: Session, lane: int = 0, step_key: str = "simulation.step") -> Failure | None:
     """The run's own failure, or that it was too inaccurate. It takes no further steps."""
     failure, error = session.failure(lane), inaccuracy(session, lane)
     if failure and failure.code in (*OF_THE_STEP, "singular_states") and (advice := _better_states(session, lane)):
         return replace(failure, reason=f"{failure.reason}. {advice}", code="singular_states")
+    if not failure and (aliased := aliasing(session, lane, step_key)):
+        return aliased
     if not error or (failure and failure.code == "singular_states"):
         return failure
     size = f"an estimated {100 * error.share:.2g} % of its range" if error.share < 0.99 else "more than its range"
@@ -32,10 +35,10 @@ def verdict(session: Session, lane: int = 0) -> Failure | None:
 
 def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], step_key: str = "step") -> Failure | None:
     """For a single run. It also looks at the samples, and runs again with shorter steps if that may help."""
-    failure, gap = verdict(session), _first_gap(samples) if session.has_gaps else None
+    failure, gap = verdict(session, 0, step_key), _first_gap(samples) if session.has_gaps else None
     if gap and (not failure or gap.time_s < failure.time_s - 1.5 * session.clock.step):
         return gap
-    if failure and failure.code != "singular_states" and blames_the_step(session):
+    if failure and failure.code != "singular_states" and blames_the_step(session) and not aliasing(session, 0, ""):
         return replace(failure, reason=f"{failure.reason}. {_shorter_step(session, step_key)}")
     return failure
 
@@ -49,7 +52,7 @@ def _first_gap(samples: Mapping[str, np.ndarray]) -> Failure:
 
 def blames_the_step(session: Session, lane: int = 0) -> bool:
     failure = session.failure(lane)
-    return bool((failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane))
+    return not session.clock.tolerance and bool((failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane))
 
 
 def _shorter_step(session: Session, key: str) -> str:
@@ -71,7 +74,9 @@ def _shorter_step(session: Session, key: str) -> str:
         left, tried = left - trial.steps_done * per_step, step
     if tried == clock.step:
         return f"Try {key} = {clock.step / 2:g} or less; the run is too long to try that for you"
-    return f"Steps down to {tried:g} s do not help. Try a shorter one, or look for the cause in the model"
+    return (
+        f"Steps down to {tried:g} s do not help. Try a shorter one or a tolerance, or look for the cause in the model"
+    )
 
 
 def _shorter_steps(step: float, period: float) -> Iterator[float]:

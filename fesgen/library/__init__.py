@@ -29,7 +29,9 @@ from fesgen.library.cycling.rider_on_cycle import RiderOnCycle
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
 from fesgen.library.cycling.stimulated_rider import StimulatedRider
 from fesgen.library.cycling.termination import Marshal
+from fesgen.library.mechanics.contacts import Backlash, EndStop
 from fesgen.library.mechanics.drivetrain import Freewheel
+from fesgen.library.mechanics.friction import Clutch, DryFriction
 from fesgen.library.mechanics.motor import AssistMotor, Governor, Motor
 from fesgen.library.mechanics.passivity import Passive
 from fesgen.library.mechanics.planar import Body, Fixed, Prismatic, Revolute, Rod
@@ -63,18 +65,22 @@ for _module in pkgutil.walk_packages(__path__, f"{__name__}."):
 __all__ = [
     "Allocation",
     "AssistMotor",
+    "Backlash",
     "BiArticular",
     "Body",
     "Brake",
     "CadenceController",
     "CadenceObserver",
+    "Clutch",
     "CrankEncoder",
     "CrankTorqueSensor",
     "Cycle",
     "Damper",
     "DingMuscle",
     "Disturbance",
+    "DryFriction",
     "Encoder",
+    "EndStop",
     "FirstOrderMuscle",
     "Fixed",
     "FlawedEncoder",

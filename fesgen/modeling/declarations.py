@@ -93,7 +93,7 @@ class Output(Variable):
 
 @dataclass(eq=False, kw_only=True)
 class Discrete(Declaration):
-    """A variable that holds its value during a step, and changes only through an `Update`."""
+    """A variable that holds its value, and changes only through an `Update`."""
 
     start: float = 0.0
 

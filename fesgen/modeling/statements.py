@@ -1,4 +1,4 @@
-"""What `Component.equations` may yield, and the operators `der` and `delay`."""
+"""What `Component.equations` may yield, and the operators `der`, `delay` and `sample`."""
 
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -13,6 +13,7 @@ from fesgen.modeling.unyielded import Place
 
 time: Expr = ca.SX.sym("time")
 step_size: Expr = ca.SX.sym("step_size")
+ONLY_ONCE = 1e30  # s
 
 
 class Statement:
@@ -69,13 +70,24 @@ class PreferStates(Statement):
 
 @dataclass(eq=False)
 class Update(Statement):
-    """A statement that sets `variable` to `value` at the start of every step.
+    """A statement that sets a state or a `Discrete` to `value`: at the start of every step, or in a `When`.
 
     All updates read the values from before any of them.
     """
 
     variable: Expr
     value: Expr
+
+
+class When(Statement):
+    """A statement that makes its updates at each instant at which `condition` becomes true.
+
+    One that is true from the start has not become so. An update of a state is Modelica's `reinit`.
+    """
+
+    def __init__(self, condition: Expr, *updates: Update) -> None:
+        self.condition, self.updates = condition, updates
+        self.__post_init__()
 
 
 @dataclass(eq=False)
@@ -121,6 +133,7 @@ class Operators(Protocol):
     def made(self, statement: Statement) -> None: ...
     def der(self, expression: Expr) -> Expr: ...
     def delay(self, expression: Expr, duration: Expr, longest: Expr) -> Expr: ...
+    def sample(self, start: Expr, interval: Expr) -> Expr: ...
 
 
 active_operators: ContextVar[Operators] = ContextVar("active_operators")
@@ -139,13 +152,18 @@ def der(expression: Expr) -> Expr:
 def delay(expression: Expr, duration: Expr, longest: Expr = None) -> Expr:
     """The value of `expression` as it was `duration` seconds ago, or 0 before the run began.
 
-    The duration is rounded to whole steps, and is at least one.
+    The duration is at least one step. If only an `Update` reads the result, it is rounded to whole steps.
 
     A duration that changes during the run needs `longest`, at which it is capped.
     """
     if longest is None:
         return _operators("delay").delay(ca.SX(expression), ca.SX(duration), ca.SX(duration))
     return _operators("delay").delay(ca.SX(expression), ca.fmin(ca.SX(duration), longest), ca.SX(longest))
+
+
+def sample(start: Expr, interval: Expr = ONLY_ONCE) -> Expr:
+    """A condition for a `When`: true at the time `start`, and then every `interval` seconds if that is given."""
+    return _operators("sample").sample(ca.SX(start), ca.SX(interval))
 
 
 def _operators(name: str) -> Operators:

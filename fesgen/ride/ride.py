@@ -136,6 +136,8 @@ def has_long_default_step(values: Lookup) -> Any:
 
 def finely_stepped(ride: Ride) -> Ride:
     """For a plant that is driven from outside, at times of its own, and for a run that the long step did not suit."""
+    if ride["simulation.tolerance"] is not None:
+        ride = ride.with_values({"simulation.tolerance": None})
     return ride.with_values({"simulation.step": SHORT_STEP}) if has_long_default_step(ride._lookup()) else ride
 
 

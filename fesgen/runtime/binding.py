@@ -20,7 +20,13 @@ from fesgen.runtime.imposed import ride_limits
 from fesgen.runtime.settings import RideSettings
 from fesgen.runtime.summaries import PARTS
 
-CLOCK_KEYS = ("simulation.duration", "simulation.step", "simulation.record_interval", "controller.period")
+CLOCK_KEYS = (
+    "simulation.duration",
+    "simulation.step",
+    "simulation.record_interval",
+    "controller.period",
+    "simulation.tolerance",
+)
 
 
 # Tracing takes longer than a ride, so that of shipped code is kept. A user's code may read a file, and runs again.

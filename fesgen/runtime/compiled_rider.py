@@ -11,8 +11,10 @@ from fesgen.anatomy import side_of
 from fesgen.compiler.graph import column, entries
 from fesgen.compiler.model import default_inputs, internals
 from fesgen.engine.clock import Clock
+from fesgen.engine.compiling import plant_simulator
 from fesgen.engine.equations import Equations
-from fesgen.engine.session import Numbers, Session, Trajectory
+from fesgen.engine.inputs import OfTime, Trajectory
+from fesgen.engine.session import Numbers, Session
 from fesgen.errors import ModelError
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.model_files import load_model
@@ -106,16 +108,16 @@ class CompiledRider:
         return -self.variables([LEGS_TORQUE], angle, cadence, pushing)[0]
 
     def session(
-        self, clock: Clock, columns: Sequence[str], inputs: Mapping[str, Trajectory], changes: Mapping[str, float]
+        self, clock: Clock, columns: Sequence[str], inputs: Mapping[str, OfTime], changes: Mapping[str, float]
     ) -> Session:
         """The plant alone in C, with these inputs and changes of its parameters."""
         model, p = self._model, np.array([changes.get(name, value) for name, value in self.parameters.items()])
         if unknown := inputs.keys() - model.inputs:
             raise ModelError(f"The model has no input {min(unknown)}, so it cannot follow a log.")
-        fed = {model.inputs.index(name): own for name, own in inputs.items()}
+        fed = {model.inputs.index(name): Trajectory(name, own) for name, own in inputs.items()}
         numbers = Numbers.of(model, p, default_inputs(model), fed)
         names = [model.states[list(self.start).index(name)] if name in self.start else name for name in columns]
-        return Session(self._equations.plant_simulator(names, self._approximate).engine(), numbers, clock)
+        return Session(plant_simulator(self._equations.model, names, self._approximate).engine(), numbers, clock)
 
     def pedal_force(self, channel: str, angle: Expr, cadence: Expr = 0, changes: Changes | None = None) -> list[Expr]:
         """What a drive of 1 in the channel adds to the force of its foot on the pedal: x forward, and y up."""

@@ -8,6 +8,7 @@ from fesgen.advice.result_notes import result_notes
 from fesgen.engine.pair import Pair, pair_system
 from fesgen.engine.result import Result
 from fesgen.engine.session import Progress, Session
+from fesgen.engine.sundials import watchful
 from fesgen.engine.system import System
 from fesgen.engine.verdict import blames_the_step, verdict_with_advice
 from fesgen.ride.reading import as_ride
@@ -49,7 +50,8 @@ def simulate(ride: Ride | Pair | str | Path, *, record: Sequence[str] = (), prog
 def open_session(system: System, record: Sequence[str] = ()) -> Session:
     system.check_numbers()
     simulator = system.simulator(record)
-    session = Session(simulator.engine(), system.numbers(simulator.loop.model), system.clock)
+    numbers = system.numbers(simulator.loop.model)
+    session = Session(simulator.engine(), numbers, watchful(system.clock, simulator.loop, numbers.parameters))
     if system.precision == "single":
         from fesgen.engine.host_controller import Firmware  # brings in the templates
 

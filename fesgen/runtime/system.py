@@ -31,7 +31,7 @@ class RideSystem(System):
     def __init__(self, ride: Ride) -> None:
         self.ride, (self.settings, equations) = ride, equations_of(ride)
         self.lookup = lookup_of(ride)  # notes which keys matter
-        clock = Clock(*(float(self.lookup[key]) for key in CLOCK_KEYS))
+        clock = Clock(*(float(self.lookup[key] or 0) for key in CLOCK_KEYS))
         super().__init__(equations, ride.name, clock)
         self.precision, self.approximate = ride["simulation.precision"], ride["simulation.approximate"]
 

@@ -13,6 +13,7 @@ from support.c import STRICT, call
 from support.equations import component
 from support.fmi import Unit, coupled, error_and_dose
 from support.mechanisms import SliderCrank
+from support.problems import coulomb_oscillator
 from support.riders import ridden, standard
 from support.tools import require
 
@@ -139,6 +140,16 @@ def test_a_component_with_an_iteration_is_exported_alone(tmp_path):
     )
     exposed = Unit(unpacked(path)).references
     assert "piston.mass" in exposed and "rod.along" not in exposed  # the assembled start rests on the rod's length
+
+
+def test_friction_sticks_in_an_fmu_too(tmp_path):
+    toy = coulomb_oscillator()
+    toy.angle = toy.declare("angle", Output(unit="rad", doc="of the mass"))
+    own = type(toy).equations
+    type(toy).equations = lambda m: [*own(m), Eq(m.angle, m.mass.shaft.phi)]
+    fesgen.build(toy, tmp_path, target="fmu")
+    log = fmpy.simulate_fmu(str(tmp_path / "fes_rider.fmu"), stop_time=20, output_interval=1)
+    assert log["angle"][-1] == pytest.approx(-0.05, abs=1e-3) and np.ptp(log["angle"][-3:]) < 1e-9
 
 
 def test_a_step_that_was_too_long_is_reported_at_the_end(tmp_path, capfd):

@@ -10,7 +10,9 @@ import pytest
 import fesgen
 import fesgen.library
 from fesgen.library import Body, Brake, Damper, Fixed, Gear, Inertia, Prismatic, Revolute, Rod, Spring, TorqueSensor
+from fesgen.library.mechanics.contacts import Backlash, EndStop
 from fesgen.library.mechanics.drivetrain import Freewheel
+from fesgen.library.mechanics.friction import Clutch, DryFriction
 from fesgen.library.mechanics.passivity import Passive
 from fesgen.library.mechanics.road import Road
 from fesgen.library.rider.passive import JointTissue, RienerEdrich
@@ -36,6 +38,10 @@ PARTS = {
     "Brake": lambda: Brake(torque=0.5),
     "TorqueSensor": TorqueSensor,
     "Freewheel": lambda: Freewheel(stiffness=60, damping=2),
+    "EndStop": lambda: EndStop(stiffness=60, damping=2, lower=-0.3, upper=0.2),
+    "Backlash": lambda: Backlash(stiffness=60, damping=2, play=0.4),
+    "DryFriction": lambda: DryFriction(torque=8, peak=1.2),
+    "Clutch": Clutch,
     "Road": lambda: Road(mass=4, wheel_inertia=0.05, rolling=0.05, drag_area=3, efficiency=0.8, gear=2, shift_time=1),
     "JointTissue": tissue(1.5),
     "JointTissue without decay": tissue(0),
@@ -52,14 +58,19 @@ PARTS = {
 }
 
 
+def sticks(part):
+    """Then it needs a mass to act on, and its instants must be found."""
+    return isinstance(part, DryFriction | Clutch)
+
+
 class Shaker(Component):
     """Pulls each coordinate of a port about, through a spring and a damper."""
 
     power = Output(unit="W", doc="into the part")
 
-    def __init__(self, kind, random):
+    def __init__(self, kind, random, mass):
         super().__init__()
-        self.port = kind()
+        self.port, self._mass = kind(), mass
         self._pairs = [("phi", "tau")] + [("x", "fx"), ("y", "fy")] * (kind is Frame)
         self._waves = random.uniform([-1, 2, 0], [1, 9, 6], (3, 3))
 
@@ -67,7 +78,8 @@ class Shaker(Component):
         power = 0
         for (place, load), (mean, rate, phase) in zip(self._pairs, self._waves, strict=False):
             place, load = getattr(self.port, place), getattr(self.port, load)
-            yield Eq(load, 20 * (place - mean - ca.sin(rate * time + phase)) + 2 * der(place))
+            pull = 20 * (place - mean - ca.sin(rate * time + phase)) + 2 * der(place)
+            yield Eq(load, pull + (self._mass * der(der(place)) if self._mass else 0))
             power -= load * der(place)
         yield Eq(self.power, power)
 
@@ -82,7 +94,7 @@ class Shaken(Component):
         super().__init__()
         self.part, random = part, np.random.default_rng(seed)
         self._ports = [port for port in vars(part).values() if isinstance(port, Flange | Frame)]
-        self.shakers = [Shaker(type(port), random) for port in self._ports]
+        self.shakers = [Shaker(type(port), random, 0.2 * sticks(part)) for port in self._ports]
 
     def equations(self):
         for port, shaker in zip(self._ports, self.shakers, strict=True):
@@ -97,12 +109,11 @@ class Shaken(Component):
 
 
 def is_passive(part, seed=0):
-    run = fesgen.integrate(
-        fesgen.compile_model(Shaken(part, seed)), 3, step=2e-4, record=["work", "lost", "losing", "stored"]
-    )
+    model, names = fesgen.compile_model(Shaken(part, seed)), ["work", "lost", "losing", "stored"]
+    run = fesgen.integrate(model, 3, step=2e-4, record=names, tolerance=1e-10 if sticks(part) else None)
     assert run.failure is None
     made = run["stored"] - run["stored"][0] + run["lost"] - run["work"]
-    return abs(made).max() < 1e-5 * max(1, abs(run["work"]).max()) and run["losing"].min() >= 0
+    return abs(made).max() < 1e-5 * max(1, abs(run["work"]).max()) and run["losing"].min() >= -1e-8 * sticks(part)
 
 
 @pytest.mark.parametrize("name", PARTS)

@@ -39,8 +39,9 @@ class Governor(Block):
 PAIR = fesgen.Pair(Wheel(), Governor(), duration=2, period=0.05, inputs={"target": 3}, record_interval=0.05)
 
 
-def test_it_is_the_sampled_system_of_the_textbook():
-    changed = replace(PAIR, inputs={"target": lambda t: 3 + np.sin(4 * t), "load": 0.7})
+@pytest.mark.parametrize("stepping", [{}, {"tolerance": 1e-13, "step": 0.05}])
+def test_it_is_the_sampled_system_of_the_textbook(stepping):
+    changed = replace(PAIR, **stepping, inputs={"target": lambda t: 3 + np.sin(4 * t), "load": 0.7})
     result = fesgen.simulate(replace(changed, values={"inertia": 0.8, "controller.gain": 5}))
     (a,), (b,), *_ = cont2discrete((np.array([[-0.2 / 0.8]]), np.array([[1 / 0.8]]), np.eye(1), np.zeros((1, 1))), 0.05)
     speeds = [0.0]

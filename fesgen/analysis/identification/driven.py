@@ -9,7 +9,8 @@ from fesgen.analysis.identification.conventions import Measured
 from fesgen.analysis.identification.currents import check_currents, fixed_width
 from fesgen.analysis.identification.ridden import Ridden
 from fesgen.engine.clock import Clock
-from fesgen.engine.session import Session, Trajectory
+from fesgen.engine.inputs import OfTime
+from fesgen.engine.session import Session
 from fesgen.errors import FesgenError
 from fesgen.library import Modulation, MotorKind
 from fesgen.library.rider.activation import WIDEST_US
@@ -61,7 +62,7 @@ def unknown_torque(ride: Ride, ridden: Ridden) -> str:
     return ""
 
 
-def _held(time: np.ndarray, values: np.ndarray) -> Trajectory:
+def _held(time: np.ndarray, values: np.ndarray) -> OfTime:
     changes = np.diff(values, prepend=np.nan) != 0
     times, levels = time[changes], np.r_[0, values[changes]]
     return lambda at: levels[np.searchsorted(times, at, "right")]

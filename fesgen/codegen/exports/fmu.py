@@ -96,6 +96,7 @@ def plant_fmu(
         "step": step,
         "parameters": p.tolist(),
         "delays": inner.delays,
+        "history_row": inner.history_row,
         "beginning": Printer(ca.Function("beginning", [symbols], results), *places, "double").body(),
     }
     return _packed(label, variables, simulator_sources(loop, name), context)

@@ -8,16 +8,18 @@ from typing import NamedTuple
 import casadi as ca
 
 from fesgen.codegen.operations import SIGNS, Operation, needed_operations
-from fesgen.compiler.graph import column
+from fesgen.compiler.graph import column, postorder
+from fesgen.compiler.switches import switches_in
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
+from fesgen.modeling.statements import time
 
 LONGEST_REPEATED = 200  # characters; a longer part that is used twice gets a name
 # How tightly a text binds.
 CHOICE, EITHER, BOTH, NEGATION, RELATION, SUM, PRODUCT, POWER, ATOM = range(9)
 
 _INFIX = {"add": SUM, "sub": SUM, "mul": PRODUCT, "div": PRODUCT}
-_SAME_NAME = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh"
+_SAME_NAME = "sqrt exp log sin cos tan asin acos atan sinh cosh tanh floor ceil"
 # These are filled with operands that bind as tightly as the second entry says, and give a text that binds as the third.
 _FORMS = {name: (name + "({0})", CHOICE, ATOM) for name in _SAME_NAME.split()} | {
     "neg": ("-{0}", PRODUCT, SUM),
@@ -28,16 +30,14 @@ _FORMS = {name: (name + "({0})", CHOICE, ATOM) for name in _SAME_NAME.split()} |
     "fmax": ("max({0}, {1})", CHOICE, ATOM),
     "atan2": ("atan2({0}, {1})", CHOICE, ATOM),
     "sign": ("sign({0})", CHOICE, ATOM),
-    "floor": ("noEvent(floor({0}))", CHOICE, ATOM),
-    "ceil": ("noEvent(ceil({0}))", CHOICE, ATOM),
-    "fmod": ("noEvent(rem({0}, {1}))", CHOICE, ATOM),
+    "fmod": ("rem({0}, {1})", CHOICE, ATOM),
     "expm1": ("exp({0}) - 1", CHOICE, SUM),
     "log1p": ("log(1 + {0})", PRODUCT, ATOM),
     "hypot": ("sqrt({0}^2 + {1}^2)", ATOM, ATOM),
     "asinh": ("log({0} + sqrt({0}^2 + 1))", ATOM, ATOM),
     "acosh": ("log({0} + sqrt({0}^2 - 1))", ATOM, ATOM),
     "atanh": ("log((1 + {0}) / (1 - {0})) / 2", ATOM, PRODUCT),
-    "copysign": ("if noEvent({1} < 0) then -abs({0}) else abs({0})", SUM, CHOICE),
+    "copysign": ("if {1} < 0 then -abs({0}) else abs({0})", SUM, CHOICE),
 }
 # Modelica does not let Reals be tested for equality.
 _RELATIONS = {
@@ -49,6 +49,30 @@ _RELATIONS = {
 _LOGIC = {"and": ("{0} and {1}", BOTH), "or": ("{0} or {1}", EITHER), "not": ("not {0}", NEGATION)}
 
 
+_PARTIAL = {
+    ca.OP_SQRT,
+    ca.OP_LOG,
+    ca.OP_LOG1P,
+    ca.OP_POW,
+    ca.OP_CONSTPOW,
+    ca.OP_ASIN,
+    ca.OP_ACOS,
+    ca.OP_ACOSH,
+    ca.OP_ATANH,
+}
+_COUNTING = {ca.OP_FLOOR, ca.OP_CEIL, ca.OP_FMOD}
+
+
+def shuns_events(expression: Expr) -> bool:
+    """Until an event is found, a tool follows a branch past its threshold, where a root or a logarithm may not exist.
+
+    And each count of an encoder would be an event.
+    """
+    nodes = [node for node, _ in postorder([expression])]
+    counts = any(node.op() in _COUNTING and not ca.depends_on(node, time) for node in nodes)
+    return bool(switches_in([expression])) and (counts or any(node.op() in _PARTIAL for node in nodes))
+
+
 class Text(NamedTuple):
     text: str
     binding: int
@@ -58,7 +82,7 @@ class Text(NamedTuple):
         return self.text if self.binding >= least else f"({self.text})"
 
     def number(self, least: int = CHOICE) -> str:
-        return (Text(f"if noEvent({self.text}) then 1 else 0", CHOICE) if self.is_boolean else self).bound(least)
+        return (Text(f"if {self.text} then 1 else 0", CHOICE) if self.is_boolean else self).bound(least)
 
     def condition(self, least: int = CHOICE) -> str:
         return (self if self.is_boolean else Text(f"abs({self.text}) > 0", RELATION)).bound(least)
@@ -108,7 +132,7 @@ def _constant(value: float, origin: str) -> Text:
 def _applied(name: str, operands: list[Text], origin: str) -> Text:
     if name in ("choose", "when"):
         condition, yes, no = operands if name == "choose" else (*operands, Text("0", ATOM))
-        return Text(f"if noEvent({condition.condition()}) then {yes.number(EITHER)} else {no.number()}", CHOICE)
+        return Text(f"if {condition.condition()} then {yes.number(EITHER)} else {no.number()}", CHOICE)
     if name in _INFIX:
         binding = _INFIX[name]
         return Text(f"{operands[0].number(binding)} {SIGNS[name]} {operands[1].number(binding + 1)}", binding)

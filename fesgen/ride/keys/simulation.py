@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from fesgen.engine.clock import COARSEST, FINEST
 from fesgen.library import Brake, Cycle, FirstOrderMuscle, Leg, Marshal, MotorKind, Spasms, Stimulated
 from fesgen.library.cycling.summary import Scorecard
 from fesgen.library.key import Derived, Key
@@ -27,6 +28,8 @@ def simulation_keys() -> Iterator[Key]:
     yield Key("simulation.step", step, "s", "step of the Runge-Kutta integration", 1e-7, 0.1, paper=0.0002)
     approximate = "whether tables and shortcuts with stated error bounds may speed the run up"
     yield Key("simulation.approximate", True, "", approximate, type=bool, paper=False, source="")
+    adaptive = "if set, an adaptive solver works to this relative error within each step: a slow reference run"
+    yield Key("simulation.tolerance", None, "1", adaptive, FINEST, COARSEST, source="")
     settle = Derived("30, or half the duration if less", lambda v: np.minimum(30.0, v["simulation.duration"] / 2))
     yield Key.of("simulation.settle", Scorecard.settle, default=settle)
     interval = Derived(
@@ -44,7 +47,7 @@ def simulation_keys() -> Iterator[Key]:
 
 
 def _default_step(values: Any) -> Any:
-    if not values["simulation.approximate"] or _has_quick_parts(values):
+    if not values["simulation.approximate"] or values["simulation.tolerance"] is not None or _has_quick_parts(values):
         return SHORT_STEP
     return np.where(reduce(np.logical_and, _suits_the_long_step(values)), LONG_STEP, SHORT_STEP)[()]
 

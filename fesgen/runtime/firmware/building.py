@@ -225,7 +225,7 @@ def _manifest(system: System, code: ControllerCode, files: dict[str, bytes], fac
 
 
 def _simulator(system: System, name: str) -> dict[str, str]:
-    loop, clock, block = system.simulator().loop, system.clock, system.controller
+    loop, clock, block = system.simulator(may_adapt=False).loop, system.clock, system.controller
     model, numbers = loop.model, system.numbers(loop.model)
     memories = [*block.memories, *(path for path, table in block.stored_tables.items() for _ in table.start)]
     arrays = {
@@ -240,7 +240,7 @@ def _simulator(system: System, name: str) -> dict[str, str]:
         "title": system.title,
         "clock": clock,
         "history": history_length(numbers.longest_delay, clock.step),
-        "delays": internals(model).delays,
+        "history_row": internals(model).history_row,
         "table": [] if system.table is None else system.table.tolist(),
         "arrays": {
             array: [

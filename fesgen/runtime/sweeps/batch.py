@@ -72,7 +72,9 @@ class Batch:
             delays = internals(model).longest_delays(parameters).full().reshape(-1, count).max(axis=0, initial=0)
         lookup = lookup_of(self.system.ride, **columns)
         clocks: dict[tuple[float, ...], list[int]] = {}
-        times = np.column_stack([np.broadcast_to(lookup[key], count) for key in CLOCK_KEYS]).tolist()
+        times = np.column_stack(
+            [np.broadcast_to(0 if lookup[key] is None else lookup[key], count) for key in CLOCK_KEYS]
+        ).tolist()
         for rider in _admitted(reasons):
             clocks.setdefault(tuple(times[rider]), []).append(rider)
         lanes, inputs = self.engine.lanes, default_inputs(model)[:, None]
