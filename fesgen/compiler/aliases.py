@@ -48,7 +48,7 @@ def remove_aliases(flat: Flat, derivatives: Derivatives) -> Reduced:
             if kept:
                 kept.preferred_orders |= unknown.preferred_orders
                 kept.has_closed_form |= unknown.has_closed_form
-            if kept and kept.guess is None and unknown.guess is not None:
+            if kept and _guess_rank(unknown) > _guess_rank(kept):
                 kept.guess = factor * unknown.guess
         residuals = substitute([equation.residual for equation in kept_equations], symbols, values)
         reduced = Reduced(
@@ -57,6 +57,11 @@ def remove_aliases(flat: Flat, derivatives: Derivatives) -> Reduced:
             symbols + reduced.symbols,
             values + reduced.values,
         )
+
+
+def _guess_rank(unknown: Unknown) -> int:
+    """A `Guess` overrides the guess in a declaration, under whichever name it is given."""
+    return 0 if unknown.guess is None else 1 if unknown.guess is getattr(unknown.declaration, "guess", None) else 2
 
 
 def _solve(residual: Expr, unknowns: list[Unknown], parameters: set[int]) -> Expr | None:

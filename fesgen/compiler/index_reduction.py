@@ -43,15 +43,29 @@ def _passed_over(
         if len(unknown.chain) < longest and any((unknown, order) not in states for order in unknown.preferred_orders)
     ]
     # As a joint's angle is to the orientations of its two frames.
+    ties = []
     for equation in equations:
         slots = derivatives.incidence(equation.residual) if equation.is_constraint else []
         if len(slots) < 2 or len(slots) < len(symbols_in(equation.residual)) or any(order for _, order in slots):
             continue
         least, *others = sorted((unknown for unknown, _ in slots), key=lambda unknown: len(unknown.chain))
+        ties.append([least, *others])
         is_better = any((other, 0) in states and other.preference < least.preference for other in others)
         if is_better and len(least.chain) < len(others[0].chain):
             found.append(least)
+    # A closed form says that its variables follow from others, as hip and knee do from the crank and an ankle.
+    for state in (unknown for unknown in unknowns if unknown.has_closed_form and (unknown, 0) in states):
+        rivals = [other for other in _tied_to(state, ties) if len(other.chain) < len(state.chain)]
+        found += [other for other in rivals if not other.has_closed_form and other.preference >= state.preference][:1]
     return list(dict.fromkeys(found))
+
+
+def _tied_to(unknown: Unknown, ties: list[list[Unknown]]) -> list[Unknown]:
+    """Directly or through others, the nearest first."""
+    reached = [unknown]
+    for current in reached:
+        reached += {other: None for tie in ties if current in tie for other in tie if other not in reached}
+    return reached
 
 
 def _with_present_derivatives(unknowns: list[Unknown], equations: list[Equation], derivatives: Derivatives) -> IndexOne:

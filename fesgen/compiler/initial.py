@@ -1,18 +1,13 @@
 """Finds consistent initial values."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import casadi as ca
 import numpy as np
 
 from fesgen.compiler.graph import independent_columns
+from fesgen.compiler.guesses import TOLERANCE, Evaluate, damped_newton, nearest_root
 from fesgen.errors import ModelError
-
-TOLERANCE = 1e-10
-MOST_ITERATIONS = 100
-
-Evaluate = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # the residuals, and their Jacobian
 
 
 @dataclass(frozen=True)
@@ -21,7 +16,7 @@ class Start:
 
     guess: ca.Function  # (p) -> z; the answer itself if `conditions` is empty
     conditions: tuple[str, ...]
-    residual: ca.Function  # (z, u, p) -> one residual per condition, and its Jacobian
+    residual: ca.Function  # (z, u, p) -> one residual per condition, then each guess's miss; and their Jacobian
     adjustable: tuple[int, ...]  # the entries of z that may move, in the order they are tried
     closure: ca.Function  # (t, x, d, u, p) -> what is left of the equations that closed forms replaced
     closure_origins: tuple[str, ...]
@@ -43,17 +38,22 @@ def solve_initial(start: Start, u: np.ndarray, p: np.ndarray) -> tuple[np.ndarra
 
 
 def _meeting_conditions(start: Start, z: np.ndarray, u: np.ndarray, p: np.ndarray) -> np.ndarray:
-    def evaluate(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def with_misses(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         residual, jacobian = start.residual(point, u, p)
         return residual.full().ravel(), jacobian.full()
+
+    def evaluate(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residual, jacobian = with_misses(point)
+        return residual[: len(start.conditions)], jacobian[: len(start.conditions)]
 
     # A guess often sits on a symmetry where the Jacobian is singular, so look slightly beside it.
     beside = z + np.random.default_rng(0).uniform(1e-3, 2e-3, len(z))
     moving = independent_columns(np.nan_to_num(evaluate(beside)[1]), start.adjustable)
     z[moving] = beside[moving]
-    found = _damped_newton(evaluate, z, moving)
+    found = damped_newton(evaluate, z, moving)
     if moving and not np.abs(evaluate(found)[0]).max() < TOLERANCE:
-        found = _damped_newton(evaluate, _least_squares(evaluate, z, moving), moving)
+        found = damped_newton(evaluate, _least_squares(evaluate, z, moving), moving)
+    found = nearest_root(with_misses, len(start.conditions), found, z, moving)
     unmet = [name for name, left in zip(start.conditions, evaluate(found)[0], strict=True) if not abs(left) < TOLERANCE]
     if unmet:
         raise ModelError(
@@ -83,20 +83,3 @@ def _least_squares(evaluate: Evaluate, z: np.ndarray, moving: list[int]) -> np.n
     except ValueError:  # it met something that is not finite
         return z
     return at(fit.x)
-
-
-def _damped_newton(evaluate: Evaluate, z: np.ndarray, moving: list[int]) -> np.ndarray:
-    residual, jacobian = evaluate(z)
-    for _ in range(MOST_ITERATIONS):
-        if not np.isfinite(jacobian).all() or not np.abs(residual).max() > 1e-15:
-            break
-        step = np.zeros_like(z)
-        step[moving] = np.linalg.lstsq(jacobian[:, moving], residual, rcond=None)[0]
-        step /= max(1.0, np.abs(step).max() / max(1.0, np.abs(z).max()))
-        trials = (z - step / 2**halvings for halvings in range(30))
-        better = next((t for t in trials if np.linalg.norm(evaluate(t)[0]) < np.linalg.norm(residual)), None)
-        if better is None:
-            break
-        z = better
-        residual, jacobian = evaluate(z)
-    return z

@@ -3,6 +3,7 @@
 import math
 
 import casadi as ca
+import numpy as np
 
 from fesgen.compiler.aliases import remove_aliases
 from fesgen.compiler.diagnose import check_balance, listing
@@ -15,10 +16,11 @@ from fesgen.compiler.model import Cause, Constraints, Internals, Model
 from fesgen.compiler.solve import NewtonBlock, Solution
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
-from fesgen.modeling.statements import Assert, step_size, time
+from fesgen.modeling.statements import Angle, Assert, step_size, time
 
 CLOSURE_TOLERANCE = 1e-6  # in the units of the loop's equations
 WRITTEN_ITERATIONS = 5
+OFFER_WEIGHT = 0.01  # so that a Guess overrules a closed form that does not fit
 
 
 def compile_flat(flat: Flat) -> Model:
@@ -166,6 +168,7 @@ class _Assembler:
         guess[first_root:] = substitute(
             self.offered_roots(), entries(others), guess + [0.0] * (others.numel() - len(guess))
         )
+        residuals += self.misses() if conditions else []
         residual = column(substitute(solution.resolve(residuals), [time], [0.0]))
         return Start(
             guess=self.function("start", guess, {"p": p}),
@@ -178,15 +181,31 @@ class _Assembler:
             closure_origins=tuple(equation.origin for equation in solution.closures),
         )
 
+    def misses(self) -> list[Expr]:
+        """How far each variable is from its guess, and with far less weight from a closed form that does not fit."""
+        slots = [*self.states, *self.system.solved_for]
+        guessed = [unknown for unknown, order in slots if order == 0 and unknown.guess is not None]
+        scales = [1 if item.declaration.unit == "rad" else ca.fmax(ca.fabs(item.guess), 1) for item in guessed]
+        misses = [(item.chain[0] - item.guess) / scale for item, scale in zip(guessed, scales, strict=True)]
+        return misses + [OFFER_WEIGHT * miss for _, miss in self.unused_offers()]
+
+    def unused_offers(self) -> list[tuple[Expr, Expr]]:
+        """Each variable of a closed form that does not fit its loop, and how far it is from that form's value."""
+        found = []
+        for variable, value in (pair for form in self.flat.closed_forms for pair in form.solutions):
+            if self.roots and ca.depends_on(self.solution.resolve([variable])[0], column(self.roots)):
+                miss = variable - (ca.atan2(value.sin, value.cos) if isinstance(value, Angle) else value)
+                found.append((variable, ca.if_else(ca.fabs(miss) < math.inf, miss, 0)))
+        return found
+
     def offered_roots(self) -> list[Expr]:
-        """For each root without a guess, what a closed form that does not fit the loop gives; else the root itself."""
-        offered = [offer for block in self.solution.newton_blocks for offer in block.offered]
-        offers = [
-            root if offer is None or unknown.guess is not None else offer
-            for (unknown, _), root, offer in zip(self.iterated, self.roots, offered, strict=True)
-        ]
-        pairs = zip(self.solution.resolve(offers), self.roots, strict=True)
-        return [ca.if_else(ca.fabs(offer) < math.inf, offer, root) for offer, root in pairs]
+        """The roots, moved to where such closed forms put their variables, if those are sums of roots."""
+        roots, offers = column(self.roots), self.unused_offers()
+        slopes = [ca.jacobian(self.solution.resolve([variable])[0], roots) for variable, _ in offers]
+        if not (linear := [index for index, slope in enumerate(slopes) if slope.is_constant()]):
+            return self.roots
+        inverse = np.linalg.pinv(ca.DM(ca.vertcat(*(slopes[index] for index in linear))).full()).round(12)
+        return self.solution.resolve(entries(roots - inverse @ column(offers[index][1] for index in linear)))
 
 
 def _closure_holds(closure: Equation) -> Assert:

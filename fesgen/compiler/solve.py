@@ -32,7 +32,6 @@ class NewtonBlock:
     slots: list[Slot]
     residuals: list[Expr]
     step: Expr  # what an iteration subtracts from the roots
-    offered: list[Expr]  # for each: by a closed form that does not fit the loop, but is a good guess; or None
     is_constraint: bool
 
     @property
@@ -162,8 +161,7 @@ class Solution:
 
     def _iterate(self, equations: list[Equation], slots: list[Slot]) -> None:
         symbols, unknowns = [_symbol(slot) for slot in slots], [unknown for unknown, _ in slots]
-        offers = [self._offer(*pair) for form in self._flat.closed_forms for pair in form.solutions]
-        offered = {offer.key: offer.value(offer.parts) for offer in offers}
+        offered = {self._offer(*pair).key for form in self._flat.closed_forms for pair in form.solutions}
 
         def tearing_order(index: int) -> tuple[int, ...]:
             """Iterate on those that have a guess, and then on those with the highest state priority."""
@@ -179,7 +177,6 @@ class Solution:
             slots=[slots[index] for index in torn.tears],
             residuals=torn.residuals,
             step=ca.solve(jacobian, column(torn.residuals)),
-            offered=[offered.get(root.element_hash()) for root in roots],
             is_constraint=any(equation.is_constraint for equation in equations),
         )
         self.newton_blocks.append(block)

@@ -62,7 +62,7 @@ class Parameter(Declaration):
 
 @dataclass(eq=False, kw_only=True)
 class Variable(Declaration):
-    """An unknown of the equations. `start` is its value at time 0; `guess` only seeds an iteration.
+    """An unknown of the equations. `start` is its value at time 0; `guess` acts as a `Guess`.
 
     A state that is `slow` changes little in hundreds of steps, so an approximate run finds its rate once a step.
     """

@@ -50,9 +50,9 @@ class Initial(Statement):
 
 @dataclass(eq=False)
 class Guess(Statement):
-    """A statement that gives the value from which an iteration for `variable` begins.
+    """A statement that chooses among several solutions at time 0: the one with `variable` nearest to `value`.
 
-    It chooses between roots, and constrains nothing.
+    The variable may be any that is in a nonlinear loop or follows from one. It constrains nothing.
     """
 
     variable: Expr
