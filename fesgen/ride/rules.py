@@ -10,13 +10,13 @@ from fesgen.anatomy import SIDES, side_of
 from fesgen.engine.clock import MOST_SAMPLES, MOST_STEPS
 from fesgen.errors import RideError
 from fesgen.library import Stimulated, channels
+from fesgen.library.rider.kinematics import LEAST_KNEE_BEND
 from fesgen.library.settings import fastest_target
 from fesgen.library.variant import Finding
 from fesgen.model_files import users_code
 from fesgen.ride.schema import KEYS, Lookup, variants_in
 from fesgen.units import DEG
 
-LEAST_KNEE_BEND = 2 * DEG
 MOST_CHANGES = 100
 # Each list of changes, and the key of the value before the first.
 SCHEDULES = {

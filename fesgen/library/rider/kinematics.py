@@ -8,6 +8,9 @@ import casadi as ca
 from fesgen.library.settings import Values
 from fesgen.modeling import Angle
 from fesgen.modeling.declarations import Expr
+from fesgen.units import DEG
+
+LEAST_KNEE_BEND = 2 * DEG
 
 Vector = tuple[Expr, Expr]
 

@@ -55,6 +55,12 @@ class Contractile(Component):
         curves = Curves(self.angle_dependence, self.speed_dependence, self.best_angle_shift_deg, self.recline_deg)
         return curves.share(self.name, angle, shortening)
 
+    def pulling(self, angle: Expr, shortening: Expr) -> Statements:
+        yield Eq(self.torque, self.strength * self.capacity(angle, shortening) * self.drive)
+
+    def tendon_power(self) -> Expr:
+        return 0
+
 
 class MonoArticular(Contractile):
     """A muscle across the hip alone or the knee alone."""
@@ -64,8 +70,7 @@ class MonoArticular(Contractile):
 
     def equations(self) -> Statements:
         sign = self.anatomy.hip + self.anatomy.knee
-        capacity = self.capacity(self.joint.phi, sign * der(self.joint.phi))
-        yield Eq(self.torque, self.strength * capacity * self.drive)
+        yield from self.pulling(self.joint.phi, sign * der(self.joint.phi))
         yield Eq(self.joint.tau, -sign * self.torque)
 
 
@@ -78,7 +83,7 @@ class BiArticular(Contractile):
 
     def equations(self) -> Statements:
         shortening = self.anatomy.hip * der(self.hip.phi) + self.anatomy.knee * der(self.knee.phi)
-        yield Eq(self.torque, self.strength * self.capacity(self.knee.phi, shortening) * self.drive)
+        yield from self.pulling(self.knee.phi, shortening)
         yield Eq(self.hip.tau, -self.anatomy.hip * self.torque)
         yield Eq(self.knee.tau, -self.anatomy.knee * self.torque)
 

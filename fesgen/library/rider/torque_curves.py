@@ -35,10 +35,15 @@ def hip_flexion(hip_angle: Expr, recline_deg: Expr) -> Expr:
     return hip_angle + (90 - recline_deg) * DEG
 
 
+def speed_bend(action: Action, shortening: Expr) -> Expr:
+    """How the hyperbola bends on the side of this speed."""
+    c4, c5 = action.speed_75, action.speed_50
+    return ca.if_else(shortening > 0, 2 * c5 - 4 * c4, (c4 - c5) / LENGTHENING_GAIN)
+
+
 def speed_loss(action: Action, shortening: Expr) -> Expr:
     """As a share of the isometric torque. It is negative in lengthening."""
-    c4, c5 = action.speed_75, action.speed_50
-    bend = ca.if_else(shortening > 0, 2 * c5 - 4 * c4, (c4 - c5) / LENGTHENING_GAIN)
+    c4, c5, bend = action.speed_75, action.speed_50, speed_bend(action, shortening)
     return ca.fmin((c5 - c4) * shortening / (2 * c4 * c5 + bend * shortening), 1 - LEAST_SHARE)
 
 
