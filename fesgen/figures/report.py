@@ -26,7 +26,7 @@ FLOWS = {
     "motor_j": ("Motor", 1),
     "disturbances_j": ("Spasms and disturbances", 1),
     "load_j": ("The cycle's load", -1),
-    "joints_j": ("Losses in hips and knees", -1),
+    "joints_j": ("Losses in the legs", -1),
     "stored_j": ("Motion, height and stretch", -1),
     "other_j": ("Not accounted for", 1),
 }

@@ -10,6 +10,7 @@ from fesgen.errors import ModelError, RideError, UnknownKeyError, did_you_mean
 from fesgen.library import Allocation, Law, Mode, Modulation, Monitor, MotorKind, Stimulated, channels
 from fesgen.library.family import Family
 from fesgen.library.key import Derived, Key
+from fesgen.library.rider.ankle import Ankle
 from fesgen.library.settings import Values
 from fesgen.library.variant import USER_PARAMETERS, Variant
 from fesgen.ride.keys import control, devices, learning, muscles, rider, rig, simulation
@@ -47,6 +48,7 @@ KEYS: dict[str, Key] = {
         rig.road_keys(),
         rider.body_keys(),
         rig.voluntary_keys(),
+        rider.ankle_keys(),
         rider.passive_keys(),
         rider.channel_keys(),
         muscles.muscle_keys(),
@@ -68,7 +70,7 @@ KEYS: dict[str, Key] = {
 def variants_in(values: Values) -> Iterator[type[Variant]]:
     """Those that the ride chooses. A user's file that cannot be loaded is left for the run to report."""
     choices: list[tuple[type[Variant], str]] = [
-        (base, values[base.chosen_by]) for base in (MotorKind, Modulation, Mode, Allocation)
+        (base, values[base.chosen_by]) for base in (MotorKind, Modulation, Mode, Allocation, Ankle)
     ]
     choices += [(Stimulated, values[f"rider.{channel}.kind"]) for channel in channels(values)]
     choices += [(Monitor, choice) for choice in values[Monitor.chosen_by]]

@@ -11,6 +11,7 @@ from fesgen.library import Allocation, Law, Modulation, MotorKind, Stimulated
 from fesgen.library.control.from_ride import learns, scales_gains
 from fesgen.library.control.modes import Mode, law_of
 from fesgen.library.cycling.cycle import FLYWHEEL
+from fesgen.library.rider.ankle import Ankle
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.library.settings import channels, knows_current, sides
 from fesgen.library.variant import Variant
@@ -81,11 +82,15 @@ def switches(values: Lookup) -> Iterator[Switch]:
     curved = values.family.has_pulses and any(name.endswith("gluteals") for name in present)
     if values["rider.passive.kind"] != "riener" and not curved:  # nothing else depends on the hip's flexion
         yield _off(values, "rider.passive.kind", ["rider.recline_deg"], 'set rider.passive.kind = "riener"')
+    if not any(name.endswith("gastrocnemius") for name in present):
+        cause, remedy = "no gastrocnemius is in rider.channels", "Remove it, or add the channel."
+        yield Switch("rider.channels", ["rider.ankle.gastrocnemius_ratio"], cause, remedy)
     if all(values[f"controller.{c}.window_deg"] for c in present):
         cause, remedy = "every channel's window is typed", "Remove it, or a window in controller.windows."
         yield Switch("controller.allocation", ["controller.window_threshold"], cause, remedy)
     yield from _of_the_design(values)
     yield from _of_other_choices(values, Mode)
+    yield from _of_other_choices(values, Ankle)
     yield from _of_the_rig(values)
     for channel in CHANNELS:
         if channel in present:

@@ -17,6 +17,7 @@ from fesgen.ride.ride import Ride, given_values
 from fesgen.ride.schema import USER_PARAMETERS
 from fesgen.runtime.binding import equations_of
 from fesgen.runtime.compiled_rider import ANGLE, CADENCE, LEGS_TORQUE, CompiledRider
+from fesgen.runtime.rigid_legs import locking
 from fesgen.runtime.settings import RideSettings
 
 
@@ -38,6 +39,9 @@ class Legs(NamedTuple):
 
 def legs_of(ride: Ride, settings: RideSettings, equations: Equations) -> Legs:
     """A user's plant that is no `RiderOnCycle` is taken to have the standard model's legs."""
+    if change := locking(ride):
+        locked = ride.with_values(change)
+        return legs_of(locked, *equations_of(locked))
     is_own = ride["model"].endswith(".py")
     if is_own and not {ANGLE, LEGS_TORQUE} <= equations.model.variables.keys():
         own = dict.fromkeys(key for key in given_values(ride) if key.startswith(USER_PARAMETERS))

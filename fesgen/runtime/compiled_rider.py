@@ -14,6 +14,7 @@ from fesgen.engine.clock import Clock
 from fesgen.engine.equations import Equations
 from fesgen.engine.session import Numbers, Session, Trajectory
 from fesgen.errors import ModelError
+from fesgen.library import Stimulated, channels
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.model_files import load_model
 from fesgen.modeling import Expr
@@ -75,6 +76,12 @@ class CompiledRider:
         self.parameters = {name: float(values.get(name, 0.0)) for name in model.parameters}
         x, self._d = model.initial(np.array(list(self.parameters.values())))
         self.start = dict(zip(states, x.tolist(), strict=True))
+        muscles = {name: Stimulated.chosen(ride, name) for name in channels(ride) if family_of(ride).has_pulses}
+        self._rigid_tendons = {
+            kind.key_names[kind.rigid_when_zero].format(channel=name): 0
+            for name, kind in muscles.items()
+            if kind.rigid_when_zero
+        }
 
     def _arguments(self, angle: Expr, cadence: Expr, changes: Changes) -> list[Expr]:
         def changed(names: Iterable[str], values: Iterable[float]) -> Expr:
@@ -118,10 +125,14 @@ class CompiledRider:
         return Session(self._equations.plant_simulator(names, self._approximate).engine(), numbers, clock)
 
     def pedal_force(self, channel: str, angle: Expr, cadence: Expr = 0, changes: Changes | None = None) -> list[Expr]:
-        """What a drive of 1 in the channel adds to the force of its foot on the pedal: x forward, and y up."""
+        """What a drive of 1 in the channel adds to the force of its foot on the pedal: x forward, and y up.
+
+        Tendons are taken to be rigid, since a slack one would pass on hardly any force at first.
+        """
         names = [f"{side_of(channel)}.muscle_force.{axis}" for axis in "xy"]
+        changes = {**(changes or {}), **self._rigid_tendons}
         relaxed = self.variables(names, angle, cadence, changes)
-        driven = self.variables(names, angle, cadence, {**(changes or {}), f"{channel}_external_drive": 1})
+        driven = self.variables(names, angle, cadence, {**changes, f"{channel}_external_drive": 1})
         return [after - before for after, before in zip(driven, relaxed, strict=True)]
 
     def points(self, side: str, angle: Expr, changes: Changes | None = None) -> list[Expr]:

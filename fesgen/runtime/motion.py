@@ -25,6 +25,7 @@ from fesgen.ride.ride import Ride, family_of
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup
 from fesgen.runtime.believed_legs import Legs
 from fesgen.runtime.compiled_rider import ANGLE, CADENCE, CompiledRider
+from fesgen.runtime.rigid_legs import locking
 from fesgen.units import RPM
 
 SWITCHED_OFF = ("cycle.motor.", "rider.spasms.")
@@ -91,7 +92,7 @@ class Beliefs:
 def _believed_equations(ride: Ride, model_file: ModuleType) -> "Motion":
     """The module is part of the key, since its file may have been edited."""
     linear = {f"rider.{channel}.kind": "first_order" for channel in channels(ride)}
-    return Motion(ride.with_values(linear), rested=True)
+    return Motion(ride.with_values(linear | locking(ride)), rested=True)
 
 
 @lru_cache(maxsize=64)

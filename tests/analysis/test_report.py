@@ -96,11 +96,11 @@ def test_it_shows_where_the_power_goes():
     changes = {"simulation.duration": 40, "cycle.motor.torque": 1, "cycle.motor.cadence_rpm": 60}
     result = fesgen.simulate(fesgen.load("standard").with_values(changes))
     shown = Page(result.report()).values
-    titles = ("Stimulated muscles", "Motor", "The cycle's load", "Losses in hips and knees")
+    titles = ("Stimulated muscles", "Motor", "The cycle's load", "Losses in the legs")
     watts = {title: float(shown[title].split()[0]) for title in titles}
     assert watts["Stimulated muscles"] == pytest.approx(result.summary["muscle_power_w"], rel=0.01)
     assert watts["The cycle's load"] == pytest.approx(10, rel=0.01)
-    taken = watts["The cycle's load"] + watts["Losses in hips and knees"]
+    taken = watts["The cycle's load"] + watts["Losses in the legs"]
     assert watts["Stimulated muscles"] + watts["Motor"] == pytest.approx(taken, rel=0.02)
 
 

@@ -13,6 +13,7 @@ from fesgen.library import Body, Brake, Damper, Fixed, Gear, Inertia, Prismatic,
 from fesgen.library.mechanics.drivetrain import Freewheel
 from fesgen.library.mechanics.passivity import Passive
 from fesgen.library.mechanics.road import Road
+from fesgen.library.rider.ankle import AnkleTissue, CalfPath
 from fesgen.library.rider.passive import JointTissue, RienerEdrich
 from fesgen.library.rider.pedal_force import PedalForce
 from fesgen.library.sensors.crank import CrankEncoder
@@ -21,7 +22,9 @@ from fesgen.modeling import Component, Eq, Flange, Frame, Input, Output, Paramet
 from fesgen.modeling.node import walk
 
 SOURCES = {"TorqueSource", "Disturbance", "AssistMotor", "Motor", "VoluntaryEffort", "MonoArticular", "BiArticular"}
-ASSEMBLIES = {"Leg", "Cycle", "PassiveMoments"}  # of parts that are tested here; test_energy.py has them whole
+SOURCES |= {"ElasticMonoArticular", "ElasticBiArticular"}
+# Of parts that are tested here. test_energy.py and test_ankle.py have them whole.
+ASSEMBLIES = {"Leg", "Cycle", "PassiveMoments", "FreeAnkle", "SprungAnkle"}
 
 
 def tissue(decay):
@@ -41,6 +44,8 @@ PARTS = {
     "JointTissue without decay": tissue(0),
     "JointTissue that stiffens": tissue(-0.7),
     "RienerEdrich": lambda: RienerEdrich(recline_deg=20),
+    "AnkleTissue": AnkleTissue,
+    "CalfPath": lambda: CalfPath(ratio=1.7),
     "CrankEncoder": lambda: CrankEncoder(counts=360, zero_deg=0, direction=1),
     "FlawedEncoder": lambda: FlawedEncoder(counts=360, zero_deg=0, direction=1, noise_deg=1, slip_deg=30),
     "Fixed": lambda: Fixed(x=0.1, y=-0.2),

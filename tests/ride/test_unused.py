@@ -93,6 +93,9 @@ def test_a_height_typed_into_a_file_from_init_reaches_the_firmware():
         ({"rider.muscle.slow_fatigue_floor": 0.3}, "rider.muscle.slow_fatigue_time is unset"),
         ({"rider.muscle.activation_time": 0.1, "rider.muscle.kind": "ding"}, 'rider.muscle.kind is "ding"'),
         ({"rider.ding.km": 0.2}, 'set rider.muscle.kind = "ding"'),
+        ({"rider.muscle.tendon_stretch_deg": 5}, 'set rider.muscle.kind = "hill"'),
+        ({"rider.ankle.damping": 1}, 'rider.ankle.kind is "locked"'),
+        ({"rider.ankle.stiffness": 50, "rider.ankle.kind": "free"}, 'set rider.ankle.kind = "sprung"'),
         ({"rider.strength.iliopsoas": 9}, "no electrode reaches"),
         ({"rider.strength.gluteus": 9, "rider.channels": ["left_quadriceps"]}, "is not in rider.channels"),
         ({"stimulation.left_gluteals.current_ma": 9, "rider.legs": 1}, "rider.legs is 1"),
@@ -145,6 +148,13 @@ RIDES = {
         "cycle.motor.torque": 5,
         "cycle.motor.cadence_rpm": 39,
         "rider.spasms.per_minute": 50,
+    },
+    "legs that give": {
+        "rider.ankle.kind": "sprung",
+        "rider.channels": ["right_quadriceps", "right_hamstrings", "left_quadriceps"],
+        "rider.right_quadriceps.kind": "hill",
+        "rider.right_hamstrings.kind": "hill",
+        "rider.right_quadriceps.slow_fatigue_time": 50,
     },
 }
 

@@ -19,7 +19,7 @@ class EnergyAccount(Component):
     motor = Input(unit="W", doc="power of the motor")
     disturbances = Input(unit="W", doc="power of spasms and of torques from outside")
     load = Input(unit="W", doc="power lost in the cycle")
-    joints = Input(unit="W", doc="power lost in the hips and knees")
+    joints = Input(unit="W", doc="power lost in the joints and tendons")
     stored = Input(unit="J", doc="kinetic, gravitational and elastic energy of the rider and the cycle")
 
     muscle_power_w = Output(unit="W", doc="mean power of the stimulated muscles")
@@ -29,7 +29,7 @@ class EnergyAccount(Component):
     disturbances_j = Output(unit="J", doc="work of spasms and other disturbances")
     other_j = Output(unit="J", doc="what is left to explain: parts of your own, and the integration's error")
     load_j = Output(unit="J", doc="lost in the cycle's damping, load and freewheel, or on the road")
-    joints_j = Output(unit="J", doc="lost in the hips and knees")
+    joints_j = Output(unit="J", doc="lost in the joints and tendons")
     stored_j = Output(unit="J", doc="gain in kinetic, gravitational and elastic energy")
 
     duration = Discrete(unit="s", doc="time that the account covers")

@@ -8,6 +8,7 @@ from fesgen.library.cycling.cycle import FLYWHEEL, Cycle
 from fesgen.library.mechanics.road import Road
 from fesgen.library.mechanics.rotational import Damper
 from fesgen.library.rider.activation import Stimulated
+from fesgen.library.rider.ankle import Ankle
 from fesgen.library.rider.leg import Leg
 from fesgen.library.rider.muscles import muscle
 from fesgen.library.rider.passive import JointTissue, PassiveMoments, RienerEdrich
@@ -50,7 +51,10 @@ def voluntary_effort(ride: Settings) -> VoluntaryEffort | None:
 
 
 def leg_of(ride: Values, side: str, curved: bool) -> Leg:
-    """Unless `curved`, and in a channel without electrodes, a muscle has the same strength in every pose."""
+    """Unless `curved`, and in a channel without electrodes, a muscle has the same strength in every pose.
+
+    Only a `curved` leg may have tendons that stretch, or an ankle that moves.
+    """
     muscles = {}
     for name, anatomy in MUSCLES.items():
         channel = f"{side}_{anatomy.group}"
@@ -58,14 +62,20 @@ def leg_of(ride: Values, side: str, curved: bool) -> Leg:
             strength = ride[f"rider.{channel}.{name}"] * ride[f"rider.{channel}.strength_scale"]
         else:
             strength = ride[f"rider.strength.{name}"]
-        curves = Curves.of(ride, channel) if curved and channel in channels(ride) else FLAT
-        muscles[name] = muscle(name, strength=strength, **vars(curves))
+        if curved and channel in channels(ride):
+            curves = vars(Curves.of(ride, channel))
+            muscles[name] = Stimulated.chosen(ride, channel).leg_muscle(
+                ride, channel, name, strength=strength, **curves
+            )
+        else:
+            muscles[name] = muscle(name, strength=strength, **vars(FLAT))
     segments = {
         f"{segment}_{field}": ride[f"rider.{segment}.{field}"]
         for segment in ("thigh", "shank")
         for field in SEGMENT_FIELDS
     }
-    return Leg(muscles=muscles, passive=_passive_moments(ride), gravity=ride["simulation.gravity"], **segments)
+    passive, ankle = _passive_moments(ride), Ankle.chosen(ride).from_ride(ride) if curved else None
+    return Leg(muscles=muscles, passive=passive, ankle=ankle, gravity=ride["simulation.gravity"], **segments)
 
 
 def _passive_moments(ride: Values) -> PassiveMoments:

@@ -125,7 +125,10 @@ class StimulatedRider(RiderOnRig):
         """A muscle with flanges of its own may be wired past the tendons, so then each muscle's power is summed."""
         if not (own := _flanges(muscle for name, muscle in self.muscles.items() if side_of(name) == side)):
             return super().muscle_power(side)
-        return sum(-flange.tau * der(flange.phi) for flange in own + _flanges(self.legs[side].muscles.values()))
+        leg = self.legs[side]
+        return (
+            sum(-flange.tau * der(flange.phi) for flange in own + _flanges(leg.muscles.values())) + leg.tendon_power()
+        )
 
     def full_effort(self) -> Expr:
         return ca.fmax(self._max_effort, 1e-9)

@@ -8,6 +8,7 @@ import casadi as ca
 
 from fesgen.errors import ModelError
 from fesgen.library.key import Key
+from fesgen.library.rider.muscles import BiArticular, MonoArticular, muscle
 from fesgen.library.settings import Settings, Values
 from fesgen.library.signals import NEGLIGIBLE
 from fesgen.library.variant import Variant
@@ -61,6 +62,7 @@ class Stimulated(Component, Variant):
     # Names of parameters. The force lags by the first time constant, and no step may be longer than any of them.
     time_constants: ClassVar[tuple[str, ...]] = ()
     force_begins_at: ClassVar[str] = ""  # the pulse width
+    rigid_when_zero: ClassVar[str] = ""  # the stretch of a tendon
 
     pulse_width_us = Input(unit="us", doc="the width that the stimulator is set to")
     drive = Output(unit="1", doc="torque as a share of the strength")
@@ -81,6 +83,10 @@ class Stimulated(Component, Variant):
     @classmethod
     def from_ride(cls, ride: Settings, channel: str, **train: Expr) -> "Stimulated":
         return cls(**cls.parameters_in(ride, channel) | train)
+
+    @classmethod
+    def leg_muscle(cls, ride: Values, channel: str, name: str, **parameters: Expr) -> MonoArticular | BiArticular:
+        return muscle(name, **parameters)
 
     @classmethod
     def lag_in(cls, ride: Values, channel: str) -> Any:
@@ -134,7 +140,8 @@ class FirstOrderMuscle(Stimulated):
     """A stimulated muscle with linear recruitment and one lag after Veltink (1992), and fatigue after Riener."""
 
     choice, key_table, uses = "first_order", "rider.{channel}", ("rider.*.slow_*",)
-    time_constants, force_begins_at = ("activation_time",), "threshold_us"
+    time_constants: ClassVar[tuple[str, ...]] = ("activation_time",)
+    force_begins_at = "threshold_us"
 
     threshold_us = Parameter(120.0, unit="us", min=0, max=WIDEST_US, doc="pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, max=WIDEST_US, doc="pulse width of full force")

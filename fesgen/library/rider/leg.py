@@ -6,8 +6,9 @@ from typing import Any
 from fesgen.anatomy import GROUPS, MUSCLES
 from fesgen.library.mechanics.planar import GRAVITY, Body, Revolute, Rod
 from fesgen.library.mechanics.rotational import TorqueSensor
+from fesgen.library.rider.ankle import FreeAnkle
 from fesgen.library.rider.kinematics import reach
-from fesgen.library.rider.muscles import BiArticular, MonoArticular, muscle
+from fesgen.library.rider.muscles import BiArticular, Contractile, MonoArticular, muscle
 from fesgen.library.rider.passive import PassiveMoments
 from fesgen.library.rider.pedal_force import PedalForce
 from fesgen.modeling import ClosedForm, Component, Eq, Expr, Frame, Input, Parameter, Statements, connect, constant
@@ -16,7 +17,7 @@ WINTER = "Winter's tables (able-bodied)"
 
 
 class Leg(Component):
-    """Thigh and shank between a level pelvis and a pedal. The ankle is locked, so the foot is part of the shank.
+    """Thigh and shank between a level pelvis and a pedal. Without an `ankle`, the foot is part of the shank.
 
     The defaults are those of a rider of 1.75 m and 75 kg. Each muscle group has an input, such as `quadriceps_drive`.
     """
@@ -60,6 +61,7 @@ class Leg(Component):
         *,
         muscles: Mapping[str, MonoArticular | BiArticular] | None = None,
         passive: Component | None = None,
+        ankle: FreeAnkle | None = None,
         **parameters: Expr,
     ) -> None:
         """`muscles` replace the usual ones of the same name. `passive` is any part with the flanges hip and knee."""
@@ -67,6 +69,10 @@ class Leg(Component):
         self.hip, self.knee, self.pedal = Revolute(), Revolute(), Revolute()
         self.femur = Rod(along=self.thigh_length, across=constant(0))
         self.tibia = Rod(along=self.shank_length, across=constant(0))
+        self._ankle = ankle  # a user's model may have a part of its own called `ankle`
+        if ankle:
+            self.ankle = ankle
+            self.tibia = Rod(along=self.shank_length - ankle.foot.along, across=-ankle.foot.across)
         self.thigh = Body(gravity=self.gravity, mass=self.thigh_mass, com=self.thigh_com, inertia=self.thigh_inertia)
         self.shank = Body(gravity=self.gravity, mass=self.shank_mass, com=self.shank_com, inertia=self.shank_inertia)
         self.passive: Any = passive or PassiveMoments.usual()
@@ -78,12 +84,12 @@ class Leg(Component):
         self.muscles |= {name: muscle(name) for name in MUSCLES if name not in self.muscles}
 
     def equations(self) -> Statements:
-        force = self.muscle_force
+        force, ankle = self.muscle_force, self._ankle
         yield connect(self.pelvis, self.hip.a)
         yield connect(self.hip.b, self.thigh.frame, self.femur.a, force.hip)
         yield connect(self.femur.b, self.knee.a)
         yield connect(self.knee.b, self.shank.frame, self.tibia.a, force.knee)
-        yield connect(self.tibia.b, self.pedal.a, force.pedal)
+        yield connect(ankle.b if ankle else self.tibia.b, self.pedal.a, force.pedal)
         yield connect(self.pedal.b, self.foot)
         yield connect(self.hip.axis, self.hip_tendons.b, self.passive.hip)
         yield connect(self.knee.axis, self.knee_tendons.b, self.passive.knee)
@@ -95,13 +101,27 @@ class Leg(Component):
             if isinstance(part, BiArticular):
                 yield connect(part.hip, self.hip_tendons.a)
                 yield connect(part.knee, self.knee_tendons.a)
+            elif ankle and group == "gastrocnemius":
+                yield connect(part.joint, ankle.calf.muscle)
             else:
                 yield connect(part.joint, self.hip_tendons.a if part.anatomy.hip else self.knee_tendons.a)
-        hip, knee = reach(self.femur.along, self.tibia.along, self.foot.x - self.pelvis.x, self.foot.y - self.pelvis.y)
+        pedal = (self.foot.x - self.pelvis.x, self.foot.y - self.pelvis.y)
+        if ankle:
+            yield connect(self.tibia.b, ankle.a)
+            yield connect(self.knee.axis, ankle.knee)
+            yield connect(self.knee_tendons.a, ankle.calf.knee)
+            hip, knee, is_bent = ankle.pose(self.femur.along, self.tibia, pedal)
+            yield is_bent
+        else:
+            hip, knee = reach(self.femur.along, self.tibia.along, *pedal)
         yield ClosedForm((self.hip.angle, hip), (self.knee.angle, knee))
 
     def muscle_power(self) -> Expr:
-        return self.hip_tendons.torque * self.hip.speed + self.knee_tendons.torque * self.knee.speed
+        power = self.hip_tendons.torque * self.hip.speed + self.knee_tendons.torque * self.knee.speed
+        return power + (self._ankle.muscle_power() if self._ankle else 0) + self.tendon_power()
+
+    def tendon_power(self) -> Expr:
+        return sum(part.tendon_power() for part in self.muscles.values() if isinstance(part, Contractile))
 
     def deep_drive(self) -> float:
         """Surface electrodes do not reach the hip flexors."""

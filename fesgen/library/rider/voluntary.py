@@ -30,8 +30,8 @@ STREAM = 104_729  # added to the seed, so that the wandering is unrelated to the
 class VoluntaryEffort(Component):
     """The rider's own pedalling, as a torque on the crank.
 
-    Each leg pushes while it extends, and harder the further the felt cadence is below the intended one. The ankle is
-    locked, so a push along the pedal's path is the same to the legs as this torque on the crank.
+    Each leg pushes while it extends, and harder the further the felt cadence is below the intended one. With a locked
+    ankle, a push along the pedal's path is the same to the legs as this torque on the crank.
     """
 
     shaft = Flange()  # turns with the crank angle

@@ -8,9 +8,11 @@ import numpy as np
 from fesgen.anatomy import CHANNELS, MUSCLES, group_of, muscles_of
 from fesgen.library import CrankEncoder, Cycle, Leg
 from fesgen.library.key import ASSUMPTION, Derived, Key, same_as
+from fesgen.library.rider.ankle import Ankle
 from fesgen.library.rider.muscles import PEAK_TORQUES, Contractile
 from fesgen.library.rider.passive import DAMPING, JointTissue
 from fesgen.library.sensors.flaws import FLAWS, FlawedEncoder
+from fesgen.library.variant import keys_of_choices
 from fesgen.ride.keys.rig import motor_keys
 from fesgen.units import DEG
 
@@ -91,6 +93,12 @@ def body_keys() -> Iterator[Key]:
         doc = f"{Contractile.strength.doc} ({muscle.symbol})"
         yield Key.of(f"rider.strength.{name}", Contractile.strength, default=PEAK_TORQUES[name], doc=doc)
     yield Key("rider.strength_scale", 1.0, "1", "factor on every muscle's strength; the controller is not told", 0, 10)
+
+
+def ankle_keys() -> Iterator[Key]:
+    kinds: Any = Literal[tuple(Ankle.choices())]
+    yield Key(Ankle.chosen_by, "locked", "", "a rigid orthosis, none, or one that gives", type=kinds)
+    yield from keys_of_choices(Ankle)
 
 
 def passive_keys() -> Iterator[Key]:

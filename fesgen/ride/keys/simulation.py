@@ -9,6 +9,7 @@ import numpy as np
 from fesgen.library import Brake, Cycle, FirstOrderMuscle, Leg, Marshal, MotorKind, Spasms, Stimulated
 from fesgen.library.cycling.summary import Scorecard
 from fesgen.library.key import Derived, Key
+from fesgen.library.rider.ankle import Ankle
 from fesgen.library.sensors.flaws import FLAWS
 from fesgen.library.settings import channels
 
@@ -56,6 +57,7 @@ def _has_quick_parts(values: Any) -> bool:
         values["model"] != "standard"
         or values["cycle.freewheel"]
         or values["road.enabled"]
+        or Ankle.chosen(values).moves
         or values["rider.passive.kind"] == "paper"
         or any(values[key] is not None for key in unset)
         or any(Stimulated.chosen(values, channel) is not FirstOrderMuscle for channel in channels(values))
