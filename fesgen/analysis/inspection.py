@@ -19,6 +19,7 @@ from fesgen.modeling import Expr
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride
 from fesgen.runtime.compiled_rider import CompiledRider, at_angles
+from fesgen.runtime.rigid_legs import require_locked_ankle
 from fesgen.units import DEG, TURN
 
 MOST_ANGLES = 100_000
@@ -34,6 +35,7 @@ def inspect(ride: Ride | str | Path, q3_deg: Iterable[float]) -> list[dict[str, 
     In each row, `M q3'' + C q3'^2 + g` is the torque along q3 for all the legs. The other fields are the right leg's.
     """
     ride, angles = as_cycling_ride(ride, "The inspection"), _checked(q3_deg)
+    require_locked_ankle(ride, "The inspection")
     crank_angles = (90 - np.array(angles) % 360) * DEG
     rider = CompiledRider(ride.with_values(LOSSLESS))
     joints = at_angles(partial(_joints, rider), crank_angles).tolist()

@@ -22,6 +22,7 @@ from fesgen.ride.keys.devices import ENCODER_KEYS
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride
 from fesgen.runtime.notes import ride_notes
+from fesgen.runtime.rigid_legs import require_rigid_legs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,6 +93,7 @@ def replay(
 ) -> Replay:
     """Predict a log's cadence from its stimulation, `horizon` seconds at a time. The rest is as in `identify`."""
     ride = as_cycling_ride(ride, "A replay")
+    require_rigid_legs(ride, "A replay")
     if not isinstance(horizon, int | float) or not 0.1 <= horizon <= 60:
         raise FesgenError(f"The horizon is {horizon!r}. It must be 0.1 to 60 s.")
     reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}

@@ -35,6 +35,7 @@ from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, with_comment
 from fesgen.ride.schema import KEYS
 from fesgen.runtime.notes import ride_notes
+from fesgen.runtime.rigid_legs import require_rigid_legs
 from fesgen.runtime.system import RideSystem
 from fesgen.units import DEG
 
@@ -103,6 +104,7 @@ def identify(
     the forces or torques whose sign is to be changed.
     """
     ride = as_cycling_ride(ride, "The fit")
+    require_rigid_legs(ride, "The fit")
     reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}
     read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)
     values, found = read.values, Findings(notes=read.notes)
