@@ -41,6 +41,11 @@ def host_compiler() -> list[str]:
     )
 
 
+def baseline_flags() -> list[str]:
+    """For a library that may run on another computer. Only Zig builds for its own processor unless told otherwise."""
+    return ["-mcpu=baseline"] if any(Path(word).name.lower().startswith("zig") for word in host_compiler()) else []
+
+
 def _version(compiler: Sequence[str]) -> str:
     return run_tool([*compiler, "--version"], Path(tempfile.gettempdir()))
 

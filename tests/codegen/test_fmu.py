@@ -1,5 +1,8 @@
 """The FMUs, in FMPy."""
 
+import re
+import shlex
+import shutil
 import sys
 import zipfile
 from pathlib import Path
@@ -156,3 +159,54 @@ def test_without_the_extra_it_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "fmpy", None)
     with pytest.raises(fesgen.FesgenError, match=r"fesgen\[fmi\]"):
         fesgen.build("knee", tmp_path, target="fmu")
+
+
+def test_every_category_that_is_logged_is_declared(rider, controller):
+    for folder in (rider, controller):
+        (source,) = (folder / "sources").glob("*_fmi2.c")
+        declared = {category.name for category in fmpy.read_model_description(str(folder)).logCategories}
+        assert declared == set(re.findall(r'"(log[A-Z]\w+)"', source.read_text())) != set()
+
+
+def test_the_sources_of_both_link_into_one_program_unless_the_prefix_is_turned_off(rider, controller, tmp_path):
+    # FMPy's header ignores the prefix, and the standard's pastes it on.
+    headers = Path(shutil.copytree(Path(fmpy.__file__).parent / "c-code", tmp_path / "headers"))
+    plain = "#define fmi2FullName(name) name"
+    pasting = "#define GLUE(a, b) a##b\n#define JOIN(a, b) GLUE(a, b)\n"
+    pasting += "#define fmi2FullName(name) JOIN(FMI2_FUNCTION_PREFIX, name)"
+    header = headers / "fmi2Functions.h"
+    header.write_text(
+        header.read_text().replace(plain, f"#ifdef FMI2_FUNCTION_PREFIX\n{pasting}\n#else\n{plain}\n#endif")
+    )
+
+    def exported(*folders, flags=()):
+        sources = [path for folder in folders for path in (folder / "sources").glob("*.c")]
+        call(require("gcc"), "-shared", "-fPIC", f"-I{headers}", *flags, *sources, "-o", tmp_path / "all.so", "-lm")
+        return set(call(require("nm"), "-D", tmp_path / "all.so").split())
+
+    assert {"fes_rider_fmi2DoStep", "fes_controller_fmi2DoStep"} <= exported(rider, controller)
+    assert "fmi2DoStep" in exported(controller, flags=["-DFMI2_OVERRIDE_FUNCTION_PREFIX"])
+
+
+@pytest.mark.parametrize(("architecture", "folder"), [("x86_64", "linux64"), ("aarch64", "aarch64-linux")])
+def test_the_binarys_folder_is_the_one_that_the_standard_names(architecture, folder, tmp_path, monkeypatch):
+    found = {"platform": "linux64", "architecture": architecture, "platform_tuple": f"{architecture}-linux"}
+    for name, value in found.items():
+        monkeypatch.setattr(fmpy, name, value)
+    toy = component("", lambda m: [Eq(der(m.y), 1)], y=Output(unit="s", doc="it"))
+    names = zipfile.ZipFile(fesgen.build(toy, tmp_path, target="fmu").files[0]).namelist()
+    assert [name.split("/")[1] for name in names if name.startswith("binaries/")] == [folder]
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("target", ["fmu", "host"])
+def test_what_zig_builds_for_the_user_needs_no_more_than_the_first_x86_64(target, tmp_path, monkeypatch):
+    pytest.importorskip("ziglang")
+    monkeypatch.setenv("CC", shlex.join([sys.executable, "-m", "ziglang", "cc"]))
+    for path in fesgen.build("knee", tmp_path, target=target).files:
+        if path.suffix == ".fmu":
+            unpacked(path)
+    libraries = list(tmp_path.rglob("*.so"))
+    assert libraries
+    for library in libraries:
+        assert not re.findall(r"\t(v\w+[sp]d|round[sp]d) ", call(require("objdump"), "-d", library))  # AVX, SSE4

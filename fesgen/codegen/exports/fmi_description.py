@@ -11,6 +11,7 @@ from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Declaration
 
 NO_UNIT = ("1", "bool", "bits", "")
+LOG_CATEGORIES = {"logStatusWarning": "why a result is doubtful", "logStatusError": "why a call failed"}
 _NEWTON, _WATT = {"kg": 1, "m": 1, "s": -2}, {"kg": 1, "m": 2, "s": -3}
 # For each unit, its size in SI and the powers of the base units.
 _UNITS: dict[str, tuple[float, dict[str, int]]] = {
@@ -64,6 +65,9 @@ def model_description(
             defined = _element(definitions, "Unit", name=unit)
             if base := _in_base_units(unit):
                 _element(defined, "BaseUnit", **base)
+    categories = _element(root, "LogCategories")
+    for name, description in LOG_CATEGORIES.items():
+        _element(categories, "Category", name=name, description=description)
     _element(root, "DefaultExperiment", startTime=0.0, **{name: time for name, time in times.items() if time})
     listed = _element(root, "ModelVariables")
     for reference, variable in enumerate(variables):

@@ -10,7 +10,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from fesgen.codegen import interface
+from fesgen.codegen import interface, toolchain
 from fesgen.codegen.cache import shared_library
 from fesgen.codegen.controller import ControllerCode
 from fesgen.codegen.exports.fmi_description import FmiVariable, model_description
@@ -132,11 +132,13 @@ def _packed(label: Label, variables: list[FmiVariable], sources: Mapping[str, st
     about = {"guid": guid, "description": label.description, "generationTool": label.tool}
     times = {"stopTime": label.duration, "stepSize": label.period}
     compiled = sorted(name for name in files if name.endswith(".c"))
+    flags = ["-fvisibility=hidden", "-DFMI2_OVERRIDE_FUNCTION_PREFIX", *toolchain.baseline_flags()]
+    # FMI 2.0 keeps names such as linux64 for x86, and takes FMI 3.0's for all other processors.
+    platform = fmpy.platform if fmpy.architecture.startswith("x86") else fmpy.platform_tuple
+    binary = f"binaries/{platform}/{label.identifier}{fmpy.sharedLibraryExtension}"
     members = {
         "modelDescription.xml": model_description(label.identifier, about, variables, compiled, times),
-        f"binaries/{fmpy.platform}/{label.identifier}{fmpy.sharedLibraryExtension}": shared_library(
-            files | headers, ["-fvisibility=hidden"]
-        ).read_bytes(),
+        binary: shared_library(files | headers, flags).read_bytes(),
         **{f"sources/{name}": text.encode() for name, text in files.items()},
     }
     archive = io.BytesIO()

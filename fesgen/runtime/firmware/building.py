@@ -91,7 +91,8 @@ def build(
     facts: dict[str, Any] = {"target": target, "versions": {"fesgen": fesgen.__version__, "casadi": ca.__version__}}
     if target == "host":
         sources |= _simulator(system, name) if system.has_plant else {}
-        libraries[f"lib{name}{toolchain.SHARED_SUFFIX}"] = shared_library(sources).read_bytes()
+        shared = shared_library(sources, toolchain.baseline_flags())
+        libraries[f"lib{name}{toolchain.SHARED_SUFFIX}"] = shared.read_bytes()
     elif target in cortex.PROCESSORS:
         library = cortex.static_library(sources, name, target)
         libraries[f"lib{name}.a"], sizes = library.archive, library.sizes
