@@ -45,7 +45,8 @@ def load_model(model: str | Path) -> ModuleType:
 
 def exported(module: ModuleType, name: str) -> type:
     if not isinstance(getattr(module, name, None), type):
-        raise ModelError(f"{module.__file__} has no class {name}. Define one; docs/components.md shows how.")
+        alone = " To simulate a component alone, use fesgen.integrate." if name in ("Plant", "Controller") else ""
+        raise ModelError(f"{module.__file__} has no class {name}. Define one; docs/components.md shows how.{alone}")
     return getattr(module, name)
 
 

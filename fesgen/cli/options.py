@@ -16,7 +16,7 @@ def option(name: str, metavar: str, text: str, *short: str) -> Any:
     return typer.Option(name, *short, metavar=metavar, help=text)
 
 
-RideArgument = Annotated[str, typer.Argument(metavar="RIDE", help="A ride file, or the name of a shipped ride.")]
+RideArgument = Annotated[str, typer.Argument(metavar="RIDE", help="A ride file, a model file, or a shipped ride.")]
 SetOption = Annotated[list[str] | None, option("--set", "KEY=VALUE", "Change a key of the ride. Repeatable.")]
 FolderOption = Annotated[Path, option("--output", "DIR", "The folder to write to.", "-o")]
 NewRideOption = Annotated[Path, option("--output", "FILE", "The new ride file.", "-o")]

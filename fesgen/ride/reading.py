@@ -18,7 +18,10 @@ MOST_BYTES = 1_000_000
 
 
 def load(ride: str | Path) -> Ride:
-    """Read a ride file by its path, or a shipped ride by its name, such as "standard"."""
+    """Read a ride file by its path, or a shipped ride by its name, such as "standard".
+
+    The path of a model file, which ends in .py, gives a ride of that model with every other key at its default.
+    """
     return read_ride(ride, {})
 
 
@@ -29,6 +32,15 @@ def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
     if not ride or not os.path.exists(path):
         hint = did_you_mean(str(ride), names)
         raise RideError(f"There is no ride {ride}.{hint} Give a file's path, or one of {', '.join(names)}.")
+    given, text = ({"model": path.name}, "") if path.suffix == ".py" else _keys_and_text(path)
+    changes = checked_values(changes, Path())
+    try:
+        return Ride({**given, **changes}, text=text, folder=path.parent, title=path.stem)
+    except RideError as error:
+        raise RideError(f"{ride}{', as changed' * bool(changes)}: {error}") from None
+
+
+def _keys_and_text(path: Path) -> tuple[dict[str, Any], str]:
     data = read_limited(path, MOST_BYTES)
     try:
         text = decode_unicode(data).replace("\r\n", "\n").replace("\r", "\n")
@@ -42,11 +54,7 @@ def read_ride(ride: str | Path, changes: Mapping[str, Any]) -> Ride:
         raise RideError(f"{path}: {error}") from None
     if not given:
         raise RideError(f"{path} has no keys. `fesgen init FILE` writes a ride file to start from.")
-    changes = checked_values(changes, Path())
-    try:
-        return Ride({**given, **changes}, text=text, folder=path.parent, title=path.stem)
-    except RideError as error:
-        raise RideError(f"{ride}{', as changed' * bool(changes)}: {error}") from None
+    return given, text
 
 
 def _toml_remedy(complaint: str, text: str) -> str:

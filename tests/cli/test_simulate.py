@@ -10,6 +10,7 @@ from support.cli import run, sets, strict_json
 import fesgen
 from fesgen.anatomy import CHANNELS, GROUPS
 from fesgen.figures.style import png
+from fesgen.resources import shipped
 
 SHORT = {"simulation.duration": 0.2}
 SUMMARY_KEYS = {
@@ -107,3 +108,14 @@ def test_the_figure_of_a_long_ride_is_thinned_but_keeps_its_extremes():
     assert len(drawn) < len(error) / 3
     assert (drawn.min(), drawn.max()) == (error.min(), error.max())
     assert close_up.get_xlim() == pytest.approx((12, 15), abs=0.002)
+
+
+def test_a_model_file_runs_in_place_of_a_ride():
+    Path("lower.py").write_text((shipped("models") / "knee.py").read_text().replace("Parameter(50.0", "Parameter(20.0"))
+    run("simulate", "lower.py", "--set", "simulation.duration=6", "-o", "out").succeeded()
+    assert log("out")["target_deg"].max() == pytest.approx(20)
+
+
+def test_a_model_file_without_a_controller_is_told_how_to_run():
+    Path("bare.py").write_text("import fesgen\nPlant = fesgen.load_model('knee').Plant\n")
+    run("simulate", "bare.py").refused("bare.py has no class Controller", "fesgen.integrate")
