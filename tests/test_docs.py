@@ -24,6 +24,8 @@ BLOCK = re.compile(r"^[ \t]*```(\w*)[^\n]*\n(.*?)^[ \t]*```[ \t]*$", re.MULTILIN
 
 SLOW_PAGES = ("commands.md", "identification.md", "rigs.md", "safety.md", "stability.md")
 SLOW_PAGES += ("ride-to-firmware.md", "own-parts.md")
+NO_UNIT_SLIPS = "error:The units do not fit"
+pytestmark = pytest.mark.filterwarnings(NO_UNIT_SLIPS)
 
 
 def run_page(page, monkeypatch):
@@ -44,7 +46,7 @@ def run_page(page, monkeypatch):
                 if line.startswith("fesgen "):
                     run_command(line)
                 elif (script := re.fullmatch(r"python (\w+\.py)", line)) and Path(script[1]).exists():
-                    subprocess.run([sys.executable, script[1]], check=True, timeout=600)
+                    subprocess.run([sys.executable, "-W", NO_UNIT_SLIPS, script[1]], check=True, timeout=600)
 
 
 def run_command(line):

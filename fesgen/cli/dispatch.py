@@ -4,6 +4,7 @@ import inspect
 import io
 import os
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext, redirect_stdout
 from typing import Annotated, Any
@@ -12,7 +13,7 @@ import typer
 
 import fesgen
 from fesgen.cli import INTERRUPTED
-from fesgen.cli.report import Report, show, show_error
+from fesgen.cli.report import Report, show, show_error, show_warning
 from fesgen.errors import FesgenError
 
 DONE, FAILED, BAD_INPUT, PIPE_CLOSED = 0, 1, 2, 141
@@ -36,7 +37,8 @@ def _run(parser: Any, arguments: list[str]) -> int:
     as_json = "--json" in arguments
     try:
         # What a user's model prints must not end up in the JSON.
-        with redirect_stdout(sys.stderr) if as_json else nullcontext():
+        with redirect_stdout(sys.stderr) if as_json else nullcontext(), warnings.catch_warnings():
+            warnings.showwarning = show_warning
             outcome = parser.main(arguments, prog_name="fesgen", standalone_mode=False)
     except FesgenError as error:
         show_error(str(error), as_json)

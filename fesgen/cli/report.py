@@ -50,6 +50,11 @@ def show_error(message: str, as_json: bool) -> None:
         print(json_text({"error": message}))
 
 
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """In place of Python's own form, which would quote a line of the command's code."""
+    print(f"Warning: {printable(str(message))}", file=sys.stderr)
+
+
 def json_text(data: Mapping[str, Any]) -> str:
     """Strict JSON: a number that is not finite becomes null."""
     return json.dumps(_plain(data), indent=1, allow_nan=False)

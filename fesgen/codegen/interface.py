@@ -51,7 +51,7 @@ class Design:
 
 
 def note_of(declaration: Declaration) -> str:
-    unit = "" if declaration.unit in ("1", "bool", "bits") else f"{declaration.unit}: "
+    unit = "" if declaration.unit in ("1", "any", "bool", "bits") else f"{declaration.unit}: "
     has_range = isinstance(declaration, Input | Output) and declaration.is_bounded
     bounds = f"; {declaration.range_text()}" if has_range or isinstance(declaration, Parameter) else ""
     if isinstance(declaration, Output) and declaration.safe:

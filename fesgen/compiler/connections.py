@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from fesgen.compiler.flat import Equation
+from fesgen.compiler.unit_check import check_connection
 from fesgen.errors import ModelError
 from fesgen.modeling.node import declarations
 from fesgen.modeling.ports import Flow, Port
@@ -27,6 +28,11 @@ class Connections:
         if any(id(port) not in self._paths for port in ports):
             raise ModelError(f"{origin} connects a part that is not in the model. Keep each part as an attribute.")
         paths = [self._paths[id(port)] for port in ports]
+        if len({type(port) for port in ports}) > 1:
+            for name in declarations(ports[0]):
+                check_connection(
+                    [(f"{path}.{name}", declarations(self._ports[path])[name][0]) for path in paths], origin
+                )
         sides = [(path, path.rpartition(".")[0] == owner) for path in paths]
         merged = list(dict.fromkeys(member for side in sides for member in self._sets.get(side, [side])))
         self._sets.update(dict.fromkeys(merged, merged))

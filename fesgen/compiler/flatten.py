@@ -8,6 +8,7 @@ import casadi as ca
 
 from fesgen.compiler.connections import Connections
 from fesgen.compiler.flat import Delay, Derivatives, Equation, Flat, Known, Preference, Unknown
+from fesgen.compiler.unit_check import check_connection
 from fesgen.errors import ModelError
 from fesgen.modeling import statements as st
 from fesgen.modeling.component import Component
@@ -27,6 +28,7 @@ class _Flattener:
     def __init__(self, top: Component) -> None:
         self.flat = Flat()
         self._names: dict[int, str] = {}
+        self._declarations: dict[str, Declaration] = {}
         self._origin = self._owner = ""
         self._unyielded: dict[int, st.Statement] = {}
         nodes: dict[str, Node] = {}
@@ -52,6 +54,7 @@ class _Flattener:
     def _declare(self, node: Node, path: str, name: str, declaration: Declaration, symbol: Expr) -> None:
         flat, full_name = self.flat, join(path, name)
         self._names[symbol.element_hash()] = full_name
+        self._declarations[full_name] = declaration
         if isinstance(declaration, Parameter):
             value = parameter_value(node, path, name)
             if getattr(node, name) is not (value if isinstance(value, ca.SX) else symbol):
@@ -107,8 +110,7 @@ class _Flattener:
             case st.Connection(ports) if any(isinstance(port, Port) for port in ports):
                 self._connections.join(ports, self._owner, self._origin)
             case st.Connection(signals):
-                for signal in signals:
-                    self._name(signal)
+                check_connection([(name, self._declarations[name]) for name in map(self._name, signals)], self._origin)
                 for signal in signals[1:]:
                     self._equate(signals[0], signal)
             case st.Initial(variable, value) if slot := self._derivative(variable):

@@ -8,6 +8,7 @@ import casadi as ca
 from fesgen.compiler.graph import column, entries
 from fesgen.compiler.model import Model, internals, own_inputs
 from fesgen.compiler.sampled import ELAPSED, Sampled
+from fesgen.compiler.unit_check import check_connection
 from fesgen.errors import ModelError, did_you_mean
 from fesgen.modeling.declarations import Declaration, Input
 
@@ -24,6 +25,10 @@ def wires_between(model: Model, block: Sampled) -> list[Wire]:
             raise ModelError(f"The controller's input {name} needs a variable of that name in the Plant.{hint}")
     outputs = list(block.outputs)
     wired = [name for name in own_inputs(model) if name in outputs]
+    sensed = [(name, declared) for name, declared in block.inputs.items() if name != ELAPSED]
+    for name, declared in [*sensed, *((name, block.outputs[name]) for name in wired)]:
+        ends = [(f"the controller's {name}", declared), (f"the plant's {name}", model.variables[name])]
+        check_connection(ends, "The wiring by name")
     reports = [name for name in wired if block.outputs[name].safe is None]
     if _moves_the_plant(model, reports):
         name = next(name for name in reports if _moves_the_plant(model, [name]))

@@ -1,12 +1,28 @@
 """From equations to a model and its simulator, through the cache."""
 
+import inspect
+import traceback
+import warnings
 from dataclasses import dataclass
+from itertools import takewhile
 
 from fesgen.codegen.cache import remembered
+from fesgen.compiler.fingerprint import of_flat
 from fesgen.compiler.flat import Flat
 from fesgen.compiler.model import Model
 from fesgen.compiler.stepping import Loop
+from fesgen.compiler.unit_check import unit_doubts
 from fesgen.engine.session import PREFIX, Engine
+
+
+def checked_fingerprint(flat: Flat) -> str:
+    """Warns of units that do not fit. The warnings are cached too, so that they come every time and cost nothing."""
+    fingerprint = of_flat(flat)
+    for doubt in remembered((fingerprint, "units"), lambda: unit_doubts(flat)):
+        modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe()))
+        own = takewhile(lambda name: name.partition(".")[0] in ("fesgen", "functools"), modules)
+        warnings.warn(doubt, UserWarning, stacklevel=1 + len(list(own)))  # at the user's own line
+    return fingerprint
 
 
 def compiled(flat: Flat, fingerprint: str) -> Model:

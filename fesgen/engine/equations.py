@@ -12,7 +12,7 @@ from fesgen.compiler.graph import column
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import Control, arrange
 from fesgen.compiler.tracing import Traced
-from fesgen.engine.compiling import Simulator, compiled
+from fesgen.engine.compiling import Simulator, checked_fingerprint, compiled
 from fesgen.errors import ModelError
 from fesgen.modeling import Output
 
@@ -44,7 +44,7 @@ class Equations:
 
     @cached_property
     def plant_digest(self) -> str:
-        return fingerprint.of_flat(self.flat)
+        return checked_fingerprint(self.flat)
 
     @cached_property
     def _controller_digest(self) -> str:

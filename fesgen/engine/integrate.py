@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fesgen.compiler import fingerprint
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.stepping import arrange
 from fesgen.engine.clock import checked_clock
-from fesgen.engine.compiling import Simulator, compiled
+from fesgen.engine.compiling import Simulator, checked_fingerprint, compiled
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.result import Result
 from fesgen.engine.session import Numbers, Session
@@ -21,7 +20,7 @@ from fesgen.modeling import Component
 def compile_component(component: Component) -> Model:
     with users_code():
         flat = flatten(component)
-    return compiled(flat, fingerprint.of_flat(flat))
+    return compiled(flat, checked_fingerprint(flat))
 
 
 def integrate(

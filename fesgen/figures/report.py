@@ -105,7 +105,7 @@ def _row(name: str, value: Any, declared: Any, given: bool) -> dict[str, Any]:
 
 
 def _unit(unit: str) -> str:
-    return "" if unit == "1" else unit
+    return "" if unit in ("1", "any") else unit
 
 
 def _embedded(data: bytes, kind: str) -> str:

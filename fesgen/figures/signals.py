@@ -31,7 +31,7 @@ def signals_figure(result: Any, title: str, units: Mapping[str, str]) -> Figure:
     for axes, (unit, names) in zip(column, panels, strict=True):
         for name, colour in zip(names, COLOURS, strict=False):
             axes.plot(*thinned(time, drawable(result[name])), color=colour, linewidth=1.2, label=name)
-        axes.set_ylabel("" if unit == "1" else unit, parse_math=False)
+        axes.set_ylabel("" if unit in ("1", "any") else unit, parse_math=False)
         axes.margins(x=0)
         style.tidy(axes)
         if names:

@@ -32,9 +32,9 @@ class SmoothTarget(Component):
 class Sine(Component):
     """A sinusoidal signal, `amplitude * sin(2 pi frequency_hz t)`."""
 
-    amplitude = Parameter(unit="1", doc="peak value, in the unit of what it drives")
+    amplitude = Parameter(unit="any", doc="peak value, in the unit of what it drives")
     frequency_hz = Parameter(unit="Hz", min=0, doc="frequency")
-    value = Output(unit="1", doc="the signal")
+    value = Output(unit="any", doc="the signal")
     sin = Variable(unit="1", start=0.0, doc="sine of the phase")
     cos = Variable(unit="1", start=1.0, doc="cosine of the phase")
 
@@ -49,8 +49,8 @@ class Lag(Component):
     """A first-order low-pass filter."""
 
     time_constant = Parameter(unit="s", min=1e-6, doc="time to cover 63 % of a step")
-    signal = Input(unit="1", doc="what is filtered")
-    value = Output(unit="1", start=0.0, doc="the filtered signal")
+    signal = Input(unit="any", doc="what is filtered")
+    value = Output(unit="any", start=0.0, doc="the filtered signal")
 
     def equations(self) -> Statements:
         yield Eq(self.time_constant * der(self.value), self.signal - self.value)
@@ -59,7 +59,7 @@ class Lag(Component):
 class Schedule(Component):
     """A value that jumps at given times, or at given values of something else."""
 
-    value = Output(unit="1", doc="the signal")
+    value = Output(unit="any", doc="the signal")
 
     def __init__(self, first: Expr, changes: list[tuple[Expr, Expr]], clock: Expr = time) -> None:
         super().__init__()

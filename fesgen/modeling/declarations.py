@@ -42,7 +42,7 @@ class Declaration:
         return float(value)
 
     def range_text(self) -> str:
-        unit = "" if self.unit == "1" else f" {self.unit}"
+        unit = "" if self.unit in ("1", "any") else f" {self.unit}"
         if self.max == math.inf:
             return "a finite number" if self.min == -math.inf else f"at least {self.min:g}{unit}"
         return f"at most {self.max:.8g}{unit}" if self.min == -math.inf else f"{self.min:g} to {self.max:.8g}{unit}"

@@ -44,7 +44,7 @@ class RideSettings:
     def derived(self, name: str, count: int, compute: Callable[[Any], Sequence[float]]) -> list[Expr]:
         names = [f"derived.{name}_{index}" for index in range(count)]
         self.computed.append((names, compute))
-        return [self._symbol(item, Parameter(unit="1", doc="computed from the ride")) for item in names]
+        return [self._symbol(item, Parameter(unit="any", doc="computed from the ride")) for item in names]
 
     def table(self, compute: Compute) -> None:
         self.fill_table = compute

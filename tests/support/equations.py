@@ -7,7 +7,7 @@ from fesgen.modeling import Component, Variable
 def component(unknowns, statements, **members):
     """A `Toy` with the space-separated `unknowns`, further declarations or parts, and `statements(self)`."""
     parts = {name: members.pop(name) for name in list(members) if isinstance(members[name], Component)}
-    members |= {name: Variable(unit="1", doc=name) for name in unknowns.split()}
+    members |= {name: Variable(unit="any", doc=name) for name in unknowns.split()}
     toy = type("Toy", (Component,), members | {"equations": statements})()
     vars(toy).update(parts)
     return toy

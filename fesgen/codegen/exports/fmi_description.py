@@ -1,35 +1,17 @@
 """An FMU's variables, and its modelDescription.xml."""
 
 import math
-import re
 import xml.etree.ElementTree as xml
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fesgen.compiler.dimensions import parse_unit
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Declaration
 
-NO_UNIT = ("1", "bool", "bits", "")
+NO_UNIT = ("1", "bool", "bits", "any", "")
 LOG_CATEGORIES = {"logStatusWarning": "why a result is doubtful", "logStatusError": "why a call failed"}
-_NEWTON, _WATT = {"kg": 1, "m": 1, "s": -2}, {"kg": 1, "m": 2, "s": -3}
-# For each unit, its size in SI and the powers of the base units.
-_UNITS: dict[str, tuple[float, dict[str, int]]] = {
-    name: (1, {name: 1}) for name in ("kg", "m", "s", "A", "K", "rad")
-} | {
-    "1": (1, {}),
-    "N": (1, _NEWTON),
-    "J": (1, _NEWTON | {"m": 2}),
-    "W": (1, _WATT),
-    "V": (1, _WATT | {"A": -1}),
-    "Hz": (1, {"s": -1}),
-    "us": (1e-6, {"s": 1}),
-    "ms": (1e-3, {"s": 1}),
-    "min": (60, {"s": 1}),
-    "mA": (1e-3, {"A": 1}),
-    "deg": (math.pi / 180, {"rad": 1}),
-    "rpm": (math.pi / 30, {"rad": 1, "s": -1}),
-}
 
 
 @dataclass(frozen=True)
@@ -63,8 +45,9 @@ def model_description(
         definitions = _element(root, "UnitDefinitions")
         for unit in units:
             defined = _element(definitions, "Unit", name=unit)
-            if base := _in_base_units(unit):
-                _element(defined, "BaseUnit", **base)
+            if known := parse_unit(unit):
+                factor, bases = known.in_bases()
+                _element(defined, "BaseUnit", **dict(bases.powers), factor=factor)
     categories = _element(root, "LogCategories")
     for name, description in LOG_CATEGORIES.items():
         _element(categories, "Category", name=name, description=description)
@@ -96,18 +79,3 @@ def _add_variable(parent: xml.Element, reference: int, variable: FmiVariable) ->
 def _element(parent: xml.Element | None, tag: str, **attributes: object) -> xml.Element:
     texts = {name: "".join(filter(str.isprintable, " ".join(str(value).split()))) for name, value in attributes.items()}
     return xml.Element(tag, texts) if parent is None else xml.SubElement(parent, tag, texts)
-
-
-def _in_base_units(unit: str) -> dict[str, float] | None:
-    """Of a unit such as N.m.s/rad or 1/(rad.s2), or None if a part of it is not known."""
-    above, _, below = unit.partition("/")
-    factor, powers = 1.0, Counter[str]()
-    for sign, terms in ((1, above), (-1, below.strip("()") or "1")):
-        for term in terms.split("."):
-            found = re.fullmatch(r"([A-Za-z]+|1)(-?\d)?", term)
-            if not found or found[1] not in _UNITS:
-                return None
-            (size, bases), power = _UNITS[found[1]], sign * int(found[2] or 1)
-            factor *= size**power
-            powers.update({base: power * count for base, count in bases.items()})
-    return {**{base: power for base, power in powers.items() if power}, "factor": factor}

@@ -31,7 +31,7 @@ class Means(Component):
     def __init__(self, **parameters: Expr) -> None:
         super().__init__(**parameters)
         self._sums = {
-            name: self.declare(f"sum_of_{name}", Discrete(unit="1", doc="sum over the judged steps"))
+            name: self.declare(f"sum_of_{name}", Discrete(unit="any", doc="sum over the judged steps"))
             for name in ("steps", *self.terms())
         }
 

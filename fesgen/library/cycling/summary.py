@@ -39,7 +39,7 @@ class Scorecard(Component):
     def __init__(self, **parameters: float) -> None:
         super().__init__(**parameters)
         self._sums = {
-            name: self.declare(f"sum_of_{name}", Discrete(unit="1", doc="sum over the judged steps"))
+            name: self.declare(f"sum_of_{name}", Discrete(unit="any", doc="sum over the judged steps"))
             for name in self._terms()
         }
 

@@ -48,9 +48,10 @@ class Marshal(Component):
     patience = Parameter(
         3.0, unit="s", min=0, max=86400, doc="a rider who falls short at full effort for this long has failed"
     )
-    smoothed = Discrete(unit="rad/s", doc="cadence, averaged over about a second")
+    # The averages have no declared unit, since their time constant of 1 s is not seen in the equations.
+    smoothed = Discrete(unit="any", doc="cadence in rad/s, averaged over about a second")
     to_beat = Discrete(unit="rad/s", doc="averaged cadence when the rider fell short or last gained")
-    smoothed_effort = Discrete(unit="1", doc="effort, averaged over about a second")
+    smoothed_effort = Discrete(unit="any", doc="effort, averaged over about a second")
     best = Discrete(unit="rad/s", doc="highest averaged cadence so far")
     most_recruited = Discrete(unit="1", doc="largest share of any muscle that a pulse has reached lately")
     failing = Discrete(unit="s", doc="time spent falling short")
