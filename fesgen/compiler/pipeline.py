@@ -5,8 +5,9 @@ import math
 import casadi as ca
 
 from fesgen.compiler.aliases import remove_aliases
-from fesgen.compiler.diagnose import check_balance, listing
+from fesgen.compiler.diagnose import check_balance, check_references, listing
 from fesgen.compiler.flat import Derivatives, Equation, Flat, Preference
+from fesgen.compiler.floating import may_lack_a_ground
 from fesgen.compiler.graph import column, entries, substitute, symbols_in
 from fesgen.compiler.index_reduction import IndexOne, reduce_index
 from fesgen.compiler.initial import Start
@@ -24,9 +25,15 @@ WRITTEN_ITERATIONS = 5
 def compile_flat(flat: Flat) -> Model:
     flat = flat.copy()  # the compiler adds checks of its own
     check_balance(flat)
+    if may_lack_a_ground(flat):  # in a nonlinear circuit, the solver would not notice until it runs
+        check_references(flat)
     derivatives = Derivatives(flat)
     reduced = remove_aliases(flat, derivatives)
-    system = reduce_index(reduced.unknowns, reduced.equations, derivatives)
+    try:
+        system = reduce_index(reduced.unknowns, reduced.equations, derivatives)
+    except ModelError:
+        check_references(flat, unloaded=True)  # the better explanation, if it is the cause
+        raise
     guard_against_jumps(flat, derivatives)
     return _Assembler(flat, system, Solution(flat, reduced, system)).model()
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fesgen.compiler.model import internals
 from fesgen.engine.accuracy import inaccuracy
+from fesgen.engine.bad_start import bad_start
 from fesgen.engine.session import Failure, Session
 from fesgen.errors import ModelError
 
@@ -19,6 +20,8 @@ NEARLY_SINGULAR = 0.05  # of how well the best states describe the motion
 def verdict(session: Session, lane: int = 0) -> Failure | None:
     """The run's own failure, or that it was too inaccurate. It takes no further steps."""
     failure, error = session.failure(lane), inaccuracy(session, lane)
+    if explained := bad_start(session, failure, lane):
+        return explained
     if failure and failure.code in (*OF_THE_STEP, "singular_states") and (advice := _better_states(session, lane)):
         return replace(failure, reason=f"{failure.reason}. {advice}", code="singular_states")
     if not error or (failure and failure.code == "singular_states"):
@@ -32,7 +35,7 @@ def verdict(session: Session, lane: int = 0) -> Failure | None:
 
 def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], step_key: str = "step") -> Failure | None:
     """For a single run. It also looks at the samples, and runs again with shorter steps if that may help."""
-    failure, gap = verdict(session), _first_gap(samples) if session.has_gaps else None
+    failure, gap = verdict(session), _first_gap(session, samples) if session.has_gaps else None
     if gap and (not failure or gap.time_s < failure.time_s - 1.5 * session.clock.step):
         return gap
     if failure and failure.code != "singular_states" and blames_the_step(session):
@@ -40,16 +43,18 @@ def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], ste
     return failure
 
 
-def _first_gap(samples: Mapping[str, np.ndarray]) -> Failure:
+def _first_gap(session: Session, samples: Mapping[str, np.ndarray]) -> Failure:
     firsts = {name: int(bad.argmax()) for name, values in samples.items() if (bad := ~np.isfinite(values)).any()}
     name = min(firsts, key=firsts.__getitem__)
     reason = f"{name} is {samples[name][firsts[name]]}. Look for a division by 0, or a root or logarithm of less than 0"
-    return Failure(float(samples["time_s"][firsts[name]]), reason, "not_finite")
+    gap = Failure(float(samples["time_s"][firsts[name]]), reason, "not_finite")
+    return (name in session.engine.loop.columns and bad_start(session, gap, variable=name)) or gap
 
 
 def blames_the_step(session: Session, lane: int = 0) -> bool:
     failure = session.failure(lane)
-    return bool((failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane))
+    is_suspect = (failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane)
+    return bool(is_suspect) and not bad_start(session, failure, lane)
 
 
 def _shorter_step(session: Session, key: str) -> str:
