@@ -18,6 +18,8 @@ from fesgen.compiler.model import Model as Model
 from fesgen.devices.live.calibration import calibrate as calibrate
 from fesgen.devices.live.session import ride_live as ride_live
 from fesgen.engine.integrate import integrate as integrate
+from fesgen.engine.linearisation import Linearisation as Linearisation
+from fesgen.engine.linearisation import linearise as linearise
 from fesgen.engine.pair import Pair as Pair
 from fesgen.engine.result import Result as Result
 from fesgen.engine.session import Failure as Failure

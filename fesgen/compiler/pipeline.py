@@ -13,13 +13,13 @@ from fesgen.compiler.index_reduction import IndexOne, reduce_index
 from fesgen.compiler.initial import Start
 from fesgen.compiler.jumps import guard_against_jumps
 from fesgen.compiler.model import Cause, Constraints, Internals, Model
+from fesgen.compiler.roots import with_roots
 from fesgen.compiler.solve import NewtonBlock, Solution
 from fesgen.errors import ModelError
 from fesgen.modeling.declarations import Expr
 from fesgen.modeling.statements import Assert, step_size, time
 
 CLOSURE_TOLERANCE = 1e-6  # in the units of the loop's equations
-WRITTEN_ITERATIONS = 5
 
 
 def compile_flat(flat: Flat) -> Model:
@@ -109,12 +109,7 @@ class _Assembler:
         if not newton:
             return function
         t, x, _, u, p = self.arguments.values()
-        d, first = column(self.d), len(self.flat.discretes)
-        for block in newton:
-            count = block.nnz_out(0) - 1
-            for _ in range(WRITTEN_ITERATIONS):
-                d[first : first + count] -= block(t, x, d, u, p)[:count]
-            first += count
+        d = with_roots(newton, t, x, column(self.d), u, p)
         return _function(function.name(), self.arguments, [ca.cse(function(t, x, d, u, p))])
 
     def constraints(self) -> Constraints:
