@@ -46,9 +46,10 @@ def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], ste
 def _first_gap(session: Session, samples: Mapping[str, np.ndarray]) -> Failure:
     firsts = {name: int(bad.argmax()) for name, values in samples.items() if (bad := ~np.isfinite(values)).any()}
     name = min(firsts, key=firsts.__getitem__)
-    reason = f"{name} is {samples[name][firsts[name]]}. Look for a division by 0, or a root or logarithm of less than 0"
-    gap = Failure(float(samples["time_s"][firsts[name]]), reason, "not_finite")
-    return (name in session.engine.loop.columns and bad_start(session, gap, variable=name)) or gap
+    advice = "Look for a division by 0, or a root or logarithm of less than 0"
+    gap = Failure(float(samples["time_s"][firsts[name]]), advice, "not_finite")
+    gap = (name in session.engine.loop.columns and bad_start(session, gap, variable=name)) or gap
+    return replace(gap, reason=f"{name} is {samples[name][firsts[name]]}. {gap.reason}")
 
 
 def blames_the_step(session: Session, lane: int = 0) -> bool:
