@@ -97,7 +97,7 @@ def _described(found: Average, model: Model, outputs: tuple[str, ...], step: flo
         for row, col in np.argwhere((gains != 0) & (np.abs(found.moments) > step / 2 * np.abs(gains)))
     }
     notes = []
-    if idle := [name for name, acts in zip(inputs, gains[:, n:].any(axis=0), strict=True) if not acts]:
+    if idle := [name for index, name in enumerate(inputs) if not gains[:, n + index].any()]:
         notes.append(f"Small changes of {listing(idle)} have no effect here, as below a threshold or beyond a limit.")
     if late := [cause for cause, _ in delays if cause in model.states]:
         notes.append(
