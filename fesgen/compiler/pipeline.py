@@ -6,14 +6,16 @@ import casadi as ca
 import numpy as np
 
 from fesgen.compiler.aliases import remove_aliases
-from fesgen.compiler.diagnose import check_balance, listing
+from fesgen.compiler.diagnose import check_balance, check_references, listing
 from fesgen.compiler.events import Reaction, reactions_of
 from fesgen.compiler.flat import Derivatives, Equation, Flat, Preference
+from fesgen.compiler.floating import may_lack_a_ground
 from fesgen.compiler.graph import column, entries, substitute, symbols_in
 from fesgen.compiler.index_reduction import IndexOne, reduce_index
 from fesgen.compiler.initial import Start
 from fesgen.compiler.jumps import guard_against_jumps
 from fesgen.compiler.model import Cause, Constraints, Events, Internals, Model
+from fesgen.compiler.roots import with_roots
 from fesgen.compiler.solve import NewtonBlock, Solution
 from fesgen.compiler.switches import switches_in
 from fesgen.errors import ModelError
@@ -21,16 +23,21 @@ from fesgen.modeling.declarations import Expr
 from fesgen.modeling.statements import Angle, Assert, step_size, time
 
 CLOSURE_TOLERANCE = 1e-6  # in the units of the loop's equations
-WRITTEN_ITERATIONS = 5
 OFFER_WEIGHT = 0.01  # so that a Guess overrules a closed form that does not fit
 
 
 def compile_flat(flat: Flat) -> Model:
     has_updates, flat = bool(flat.updates), flat.copy()  # the compiler adds checks of its own
     check_balance(flat)
+    if may_lack_a_ground(flat):  # in a nonlinear circuit, the solver would not notice until it runs
+        check_references(flat)
     derivatives = Derivatives(flat)
     reduced = remove_aliases(flat, derivatives)
-    system = reduce_index(reduced.unknowns, reduced.equations, derivatives)
+    try:
+        system = reduce_index(reduced.unknowns, reduced.equations, derivatives)
+    except ModelError:
+        check_references(flat, unloaded=True)  # the better explanation, if it is the cause
+        raise
     guard_against_jumps(flat, derivatives)
     reactions = reactions_of(flat)
     return _Assembler(flat, system, Solution(flat, reduced, system)).model(reactions, has_updates)
@@ -116,12 +123,7 @@ class _Assembler:
         if not newton:
             return function
         t, x, _, u, p = self.arguments.values()
-        d, first = column(self.d), len(self.flat.discretes)
-        for block in newton:
-            count = block.nnz_out(0) - 1
-            for _ in range(WRITTEN_ITERATIONS):
-                d[first : first + count] -= block(t, x, d, u, p)[:count]
-            first += count
+        d = with_roots(newton, t, x, column(self.d), u, p)
         return _function(function.name(), self.arguments, [ca.cse(function(t, x, d, u, p))])
 
     def constraints(self) -> Constraints:

@@ -3,11 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from fesgen.compiler import fingerprint
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.model import Model, internals
 from fesgen.engine.clock import checked_clock
-from fesgen.engine.compiling import compiled, plant_simulator
+from fesgen.engine.compiling import checked_fingerprint, compiled, plant_simulator
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.result import Result
 from fesgen.engine.session import Numbers, Session
@@ -21,7 +20,7 @@ from fesgen.modeling import Component
 def compile_component(component: Component) -> Model:
     with users_code():
         flat = flatten(component)
-    return compiled(flat, fingerprint.of_flat(flat))
+    return compiled(flat, checked_fingerprint(flat))
 
 
 def integrate(
