@@ -38,6 +38,8 @@ def unit_doubts(flat: Flat) -> tuple[str, ...]:
     statements = [(equation.origin, equation.sides) for equation in flat.equations if equation.sides]
     statements += [(f"the Initial of {name}", pair) for name, pair in flat.initials.items()]
     statements += [(f"the Update of {name}", pair) for name, pair in flat.updates.items()]
+    for event in flat.events:
+        statements += [(event.origin, pair) for pair in ((event.condition, 0), *event.updates.values())]
     units, doubts = _Units(flat), []
     for origin, pair in statements:
         left, right = sides = [ca.densify(ca.SX(side)) for side in pair]

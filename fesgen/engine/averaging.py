@@ -1,4 +1,4 @@
-"""A model's Jacobian through its updates and delays, averaged over time while its states are held.
+"""A model's Jacobian through its updates, events and delays, averaged over time while its states are held.
 
 Pulses reach the rates through delays and sampled values, which no derivative of `rhs` sees. So these are stepped, and
 their sensitivities with them: to a step in each state and input, which gives the gain, and to a ramp, which then
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from fesgen.compiler.graph import column
+from fesgen.compiler.graph import column, entries
 from fesgen.compiler.model import Model, internals
 from fesgen.compiler.roots import with_roots
 from fesgen.engine.session import history_length
@@ -22,7 +22,7 @@ from fesgen.modeling.declarations import Expr
 
 LONGEST_HOLD = 1.0  # s. It waits this long, beside the delays, and averages over twice as long
 SETTLED = 1.01  # the most that a sensitivity may grow from one half of the average to the other
-ROUNDS_FOR_ROOTS = 20
+ROUNDS_FOR_ROOTS, ROUNDS_FOR_EVENTS = 20, 200
 
 
 class Average(NamedTuple):
@@ -68,8 +68,14 @@ class Averager:
         self.results = function(results, ca.jacobian(results, point))
         self.rates, self.delay_times = function(rates), function(column([inner.delay_times(*arguments)]))
 
+        reacted, busy = point, ca.SX(0)
+        if inner.events:
+            *after, busy = entries(inner.events.react(*arguments))
+            reacted = column([*after, u])
+        self.react = function(reacted, ca.jacobian(reacted, point), busy) if inner.events else None
+
         self.reads = np.array(ca.DM(self.results.sparsity_out(1), 1).full(), dtype=bool)
-        changes = [not ca.is_equal(begun[index], point[index]) for index in range(len(self.names))]
+        changes = [not all(ca.is_equal(new[i], point[i]) for new in (begun, reacted)) for i in range(len(self.names))]
         changes[self.first_input - sum(inner.root_counts) : self.first_input] = [False] * sum(inner.root_counts)
         self.held = np.flatnonzero(self.reads.any(axis=0) & np.array(changes, dtype=bool))
         self.has_memory = len(self.held) > 0 or any(changes[: self.states])
@@ -123,8 +129,9 @@ class Averager:
             for index, seconds in enumerate(self.delay_times(time, point).nonzeros()):
                 sources, source_slopes = past[-min(max(int(seconds / h + 0.5), 1), len(past))]
                 point[delayed][index], slopes[delayed][index] = sources[index], source_slopes[index]
-            begun, jacobian = self.begin(time, point)
-            begun, moved = begun.full().ravel(), jacobian.sparse() @ slopes
+            reacted, moved = self._reacted(time, point, slopes)
+            begun, jacobian = self.begin(time, reacted)
+            begun, moved = begun.full().ravel(), jacobian.sparse() @ moved
             past.append((begun[delayed].copy(), moved[delayed].copy()))
             jumps, jump_slopes = begun[:n] - point[:n], moved[:n] - slopes[:n]
             point[:n], point[discretes], slopes[discretes] = begun[:n], begun[discretes], moved[discretes]
@@ -133,6 +140,16 @@ class Averager:
             middle = self._flowed(time, point, pulsed)
             point = self._flowed(time + h / 2, middle, pulsed)
             yield _Step(ramp, middle, slopes, jumps, jump_slopes)
+
+    def _reacted(self, time: float, point: np.ndarray, slopes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if not self.react:
+            return point, slopes
+        for _ in range(ROUNDS_FOR_EVENTS):
+            after, jacobian, busy = self.react(time, point)
+            point, slopes = after.full().ravel(), jacobian.sparse() @ slopes
+            if not float(busy):
+                return point, slopes
+        raise ModelError("The model's events go on without end at this point. Choose other states.")
 
     def _with_followers(self, pulsed: np.ndarray) -> np.ndarray:
         """A state that only filters pulsed states ripples with them, so it cannot be held either."""

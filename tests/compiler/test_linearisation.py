@@ -10,7 +10,7 @@ from support.equations import compiled
 
 import fesgen
 from fesgen.library import DingMuscle, FirstOrderMuscle, Stimulated
-from fesgen.modeling import Discrete, Eq, Guess, Input, Parameter, Update, Variable, delay, der, step_size
+from fesgen.modeling import Discrete, Eq, Guess, Input, Parameter, Update, Variable, When, delay, der, sample, step_size
 
 WIDTH = "pulse_width_us"
 
@@ -123,3 +123,12 @@ def test_a_discrete_integrator_is_refused():
 def test_a_bad_operating_point_is_named(arguments, message):
     with pytest.raises(fesgen.FesgenError, match=message):
         fesgen.linearise(compiled("x", lambda m: [Eq(der(m.x), m.u + ca.sqrt(m.x))], u=free()), **arguments)
+
+
+def test_a_value_that_a_sample_holds_acts_half_its_interval_late():
+    def statements(m):
+        yield from (Eq(der(m.y), m.held - m.y), When(sample(0, 0.04), Update(m.held, 3 * m.u)))
+
+    members = {"u": Input(unit="1", doc="sampled"), "held": Discrete(unit="1", doc="its sample")}
+    linear = fesgen.linearise(compiled("y", statements, **members))
+    assert linear.B[0, 0] == pytest.approx(3) and linear.delays["u", "der(y)"] == pytest.approx(0.02, abs=1e-3)

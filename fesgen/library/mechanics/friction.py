@@ -19,6 +19,7 @@ from fesgen.modeling import (
 )
 
 UNDECIDED = 2
+AS_A_TORQUE = 100.0  # N m s/rad; any number gives the same motion
 # Lest rounding undo a breakaway at once.
 BEYOND, LEAST_TORQUE = 1 + 1e-9, 1e-12
 
@@ -36,7 +37,7 @@ class Sticking(Passive):
     def rubbing(self, angle: Expr, torque: Expr, sliding_torque: Expr) -> Statements:
         is_stuck, direction = self.mode == 0, ca.if_else(self.mode == UNDECIDED, 0, self.mode)
         yield Eq(self.slip, der(angle))
-        drift = self.slip + self.settling * der(self.slip)
+        drift = AS_A_TORQUE * (self.slip + self.settling * der(self.slip))
         yield Eq(ca.if_else(is_stuck, drift, torque - direction * sliding_torque), 0)
         yield When(sample(0), Update(self.mode, ca.sign(self.slip)))
         holding_torque = self.peak * sliding_torque * BEYOND + LEAST_TORQUE
