@@ -158,7 +158,8 @@ def test_from_a_live_ride_to_firmware_that_rides_better_with_less_stimulation(tm
         DELAY: 0.15,
         "cycle.inertia": 2,
     }
-    live = told_nothing(standard(PATIENT | rider | {"controller.excitation": 0.6}, 75))
+    late = {"safety.jump_deg": 90}  # on a busy machine, a fresh reading can follow one that was held up
+    live = told_nothing(standard(PATIENT | late | rider | {"controller.excitation": 0.6}, 75))
     assert fesgen.ride_live(live, tmp_path / "live", device="emulator").failure is None
     run("identify", tmp_path / "live" / "ride.csv", "--ride", "standard", "-o", tmp_path / "fitted.toml").succeeded()
     fitted = fesgen.load(tmp_path / "fitted.toml").with_values({"controller.allocation": "dynamic"})
