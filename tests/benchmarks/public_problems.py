@@ -6,6 +6,7 @@ tolerance that brings them within GOAL of fesgen's finest run, without compiling
 
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 from unittest.mock import patch
 
@@ -57,7 +58,8 @@ def compare(name, problem, folder):
 
     reference = own(FINEST)
     fesgen.build(problem.make(), folder, target="modelica")
-    simulated(folder, problem.duration, INTERVALS, tolerance=1e-6, optimised=True)
+    has_delay = "delay(" in (folder / "fes.mo").read_text()  # which it interpolates linearly between its outputs
+    simulated(folder, problem.duration, INTERVALS * (20 if has_delay else 1), tolerance=1e-6, optimised=True)
     agreement = min(their_error(tolerance) for tolerance in TOLERANCES[-3:])
     own_tolerance = loosest(lambda tolerance: error(own(tolerance), reference, problem.names))
     their_tolerance = loosest(their_error)
@@ -69,6 +71,7 @@ def compare(name, problem, folder):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "The units do not fit")  # the problems are written in bare numbers
     print("| Problem | From | Agreement | Errors when timed | fesgen, ms | OpenModelica, times as long |")
     for name in sys.argv[1:] or PROBLEMS:
         with tempfile.TemporaryDirectory() as scratch:
