@@ -63,6 +63,7 @@ class Loop:
     failures: tuple[Cause, ...]  # a failure's number in C is its position here plus one
     staged: tuple[int, ...]  # the states that Runge-Kutta's stages move
     table_angle: int | None  # the state in which the angle table is looked up, if there is one
+    driving: tuple[int, ...]  # the inputs that move the model, unlike those that are only sampled
     timed: Timed | None
     adaptive: Adaptive | None
 
@@ -114,6 +115,8 @@ def arrange(
     if control:
         wires = wires_between(model, control.block)
         parts |= {"sense": _sense(plant, control.block), "control": _control(control.block, control.bind(plant.p))}
+    driven = plant.driven()
+    read = set(symbols_in(column([*driven.values(), plant.sources])))
     return Loop(
         functions=_with_constants(parts, plant.p, plant.h),
         model=model,
@@ -124,7 +127,8 @@ def arrange(
         failures=tuple(failures),
         staged=tuple(plant.rates.staged),
         table_angle=plant.table.state if plant.table else None,
-        timed=timed_parts(plant.driven(), plant.t, plant.p),
+        driving=tuple(index for index, key in enumerate(symbols_in(plant.u)) if key in read),
+        timed=timed_parts(driven, plant.t, plant.p),
         adaptive=solver,
     )
 

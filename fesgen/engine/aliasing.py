@@ -16,10 +16,10 @@ MISREAD = 0.2  # of the pulse's height
 EDGE = 1e-6  # of a step
 
 
-def aliasing(session: Session, lane: int, step_key: str) -> Failure | None:
+def aliasing(session: Session, lane: int) -> Failure | None:
     for time, what in _too_short(session, lane):
-        remedy = f"Set {step_key} to a tenth of it, or give a tolerance, with which its edges are found"
-        return Failure(time, f"{what} that the step of {session.clock.step:g} s cannot follow. {remedy}", "inaccurate")
+        reason = f"{what} that the step of {session.clock.step:g} s cannot follow, though a tolerance would"
+        return Failure(time, reason, "inaccurate")
     return None
 
 
@@ -28,7 +28,7 @@ def _too_short(session: Session, lane: int) -> Iterator[tuple[float, str]]:
     steps = min(session.steps_done, MOST_STEPS)
     if loop.adaptive or not steps:
         return
-    for trajectory in session.numbers.trajectories.values():
+    for trajectory in (one for index, one in session.numbers.trajectories.items() if index in loop.driving):
         for time, _ in _misread(lambda times: trajectory(times)[None], trajectory.knots, clock, steps):  # noqa: B023
             yield time, f"the input {trajectory.name} has a pulse"
     if timed := loop.timed:

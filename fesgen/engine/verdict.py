@@ -18,14 +18,14 @@ MOST_TRIALS = 12
 NEARLY_SINGULAR = 0.05  # of how well the best states describe the motion
 
 
-def verdict(session: Session, lane: int = 0, step_key: str = "simulation.step") -> Failure | None:
+def verdict(session: Session, lane: int = 0) -> Failure | None:
     """The run's own failure, or that it was too inaccurate. It takes no further steps."""
     failure, error = session.failure(lane), inaccuracy(session, lane)
     if explained := bad_start(session, failure, lane):
         return explained
     if failure and failure.code in (*OF_THE_STEP, "singular_states") and (advice := _better_states(session, lane)):
         return replace(failure, reason=f"{failure.reason}. {advice}", code="singular_states")
-    if not failure and (aliased := aliasing(session, lane, step_key)):
+    if not failure and (aliased := aliasing(session, lane)):
         return aliased
     if not error or (failure and failure.code == "singular_states"):
         return failure
@@ -38,10 +38,10 @@ def verdict(session: Session, lane: int = 0, step_key: str = "simulation.step") 
 
 def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], step_key: str = "step") -> Failure | None:
     """For a single run. It also looks at the samples, and runs again with shorter steps if that may help."""
-    failure, gap = verdict(session, 0, step_key), _first_gap(session, samples) if session.has_gaps else None
+    failure, gap = verdict(session), _first_gap(session, samples) if session.has_gaps else None
     if gap and (not failure or gap.time_s < failure.time_s - 1.5 * session.clock.step):
         return gap
-    if failure and failure.code != "singular_states" and blames_the_step(session) and not aliasing(session, 0, ""):
+    if failure and failure.code != "singular_states" and blames_the_step(session):
         return replace(failure, reason=f"{failure.reason}. {_shorter_step(session, step_key)}")
     return failure
 
@@ -58,6 +58,7 @@ def _first_gap(session: Session, samples: Mapping[str, np.ndarray]) -> Failure:
 def blames_the_step(session: Session, lane: int = 0) -> bool:
     failure = session.failure(lane)
     is_suspect = (failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane)
+    is_suspect = is_suspect or (not failure and aliasing(session, lane))
     return bool(is_suspect) and not session.clock.tolerance and not bad_start(session, failure, lane)
 
 

@@ -86,7 +86,7 @@ CASES = {
     r"x and y are one variable": toy("x y", lambda m: [Eq(der(m.x), 1), Eq(m.y, -m.x), Update(m.x, 0), Update(m.y, 1)]),
     r"y cannot be updated": toy("y", lambda m: [Eq(m.y, 3), Update(m.y, 1)]),
     r"only a Block can declare": toy("", lambda m: [], kept=Memory(unit="1", doc="a memory")),
-    r"only parameters in a Guess or a delay's duration": toy(
+    r"only parameters in a Guess, a sample or a delay's duration": toy(
         "x y", lambda m: [Eq(der(m.x), 1), Eq(m.y, delay(m.x, m.x))]
     ),
     r"statement 2 of Toy needs one condition": toy("x", lambda m: [Eq(der(m.x), 1), Assert("x is small", m.x < 1)]),

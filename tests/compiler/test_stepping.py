@@ -61,11 +61,12 @@ def run(model, duration=1, **options):
     return fesgen.integrate(model, duration, **({"step": STEP, "record": list(model.variables)} | options))
 
 
-@pytest.mark.parametrize(("lateness", "steps"), [(0.25, 16), (0.26, 17), (0.0, 1)])
-def test_a_delay_is_whole_steps_and_zero_at_first(model, lateness, steps):
+@pytest.mark.parametrize("lateness", [0.25, 0.26, 0.0])
+def test_a_delay_is_at_least_a_step_and_zero_at_first(model, lateness):
     result = run(model, inputs={"rate": 2}, values={"lateness": lateness})
+    then, echo = result["time_s"][:-1] - max(lateness, STEP), result["echo"][:-1]
     assert result["ramp"] == pytest.approx(1 + 2 * result["time_s"])
-    assert result["echo"][:-1] == pytest.approx(np.r_[np.zeros(steps), result["ramp"][: -steps - 1]])
+    assert echo[then >= 0] == pytest.approx(1 + 2 * then[then >= 0]) and not echo[then <= -STEP].any()
 
 
 def test_updates_happen_once_a_step_and_read_the_values_from_before(model):

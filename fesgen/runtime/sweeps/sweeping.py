@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 USUAL_FIGURE = "cadence_error_rms_rpm"
 MOST_STEPS = 10**12  # of all runs together
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet would run such a cell
-SWITCHED = ("rider.", "encoder.", "torque_sensor.", "cycle.motor.", "stimulation.")
+SWITCHED = ("simulation.tolerance", "rider.", "encoder.", "torque_sensor.", "cycle.motor.", "stimulation.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
