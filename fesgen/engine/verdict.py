@@ -58,8 +58,8 @@ def _first_gap(session: Session, samples: Mapping[str, np.ndarray]) -> Failure:
 def blames_the_step(session: Session, lane: int = 0) -> bool:
     failure = session.failure(lane)
     is_suspect = (failure and failure.code in OF_THE_STEP) or inaccuracy(session, lane)
-    is_suspect = is_suspect or (not failure and aliasing(session, lane))
-    return bool(is_suspect) and not session.clock.tolerance and not bad_start(session, failure, lane)
+    is_aliased = not (failure or is_suspect) and aliasing(session, lane)
+    return bool(is_suspect or is_aliased) and not session.clock.tolerance and not bad_start(session, failure, lane)
 
 
 def _shorter_step(session: Session, key: str) -> str:
