@@ -1,6 +1,8 @@
 """What a controller's design asks of the compiled plant about the legs: their pedal forces, and their inertia."""
 
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import casadi as ca
@@ -56,7 +58,13 @@ def legs_of(ride: Ride, settings: RideSettings, equations: Equations) -> Legs:
     # A user's legs may have further states, which are taken at their start.
     start = CompiledRider(ride, (settings, equations)).start if is_own else {}
     others = [value for name, value in start.items() if name not in (ANGLE, CADENCE)]
-    return remembered((equations.plant_digest, "legs", others), make)
+    return remembered((equations.plant_digest, _own_source(), others), make)
+
+
+@cache
+def _own_source() -> list[str]:
+    """The cache itself watches only the engine's."""
+    return [Path(__file__).with_name(name).read_text("utf-8") for name in ("believed_legs.py", "compiled_rider.py")]
 
 
 def _round_the_turn(rider: CompiledRider, expressions: Callable[..., list[Expr]]) -> RoundTheTurn:
