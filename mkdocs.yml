@@ -27,6 +27,7 @@ nav:
   - Simulate:
       - The standard ride: standard-ride.md
       - Motors, power and the road: rigs.md
+      - Adaptation: adaptation.md
       - A smoother turn: whole-turn.md
       - Sweeps and tuning: sweeps.md
       - Pictures and the report: pictures.md

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from fesgen.anatomy import CHANNELS, group_of, muscles_of
-from fesgen.library import Allocation, Mode, Modulation, MotorKind, Stimulated
+from fesgen.library import Mode, Modulation, MotorKind, Stimulated
 from fesgen.library.control.from_ride import learns_by_encoder, scales_gains
 from fesgen.library.control.handover import NEAR
 from fesgen.library.control.modes import law_of
+from fesgen.library.control.patterns import allocation_of
 from fesgen.library.control.reference import LISTENING
 from fesgen.library.rider.strength_duration import equivalent_current
 from fesgen.library.settings import channels, fastest_target, knows_current
@@ -159,7 +160,7 @@ def _late_changes(values: Lookup) -> Iterator[str]:
 
 
 def _dynamic_pattern(values: Lookup) -> Iterator[str]:
-    if not Allocation.chosen(values).plans_the_turn:
+    if not allocation_of(values).plans_the_turn:
         return
     designed = values["controller.pattern_cadence_rpm"]
     targets = [values["target.cadence_rpm"], *(rpm for _, rpm in values["target.changes"])]
@@ -171,7 +172,7 @@ def _dynamic_pattern(values: Lookup) -> Iterator[str]:
     if values["controller.inertia"] < LIGHT_INERTIA and law_of(values).holds_cadence and not scales_gains(values):
         yield (
             f"With a dynamic pattern, the default gains make a cycle under {LIGHT_INERTIA:g} kg.m2 swing. Unless yours "
-            "are tuned to this one, set controller.scale_gains = true."
+            "are tuned to this one, set controller.scale_gains = true, or else controller.adaptation.enabled = true."
         )
 
 

@@ -205,12 +205,13 @@ def _narrow_pulses(ride: Ride, samples: Samples) -> str:
 
 def _timing(ride: Ride, samples: Samples, decisive: bool) -> Iterator[str]:
     lag, lead = mean(_lag(ride, name, samples) for name in channels(ride)), ride["controller.phase_lead"]
+    lead = samples["learned_lead_s"][-1] if "learned_lead_s" in samples else lead
     target = samples["target_cadence_rpm"][-1]
     off_deg = (lag - lead) * 6 * target
     if decisive or abs(off_deg) > NOTICEABLE_DEG:
         yield (
             f"The muscles lag by {lag:.2g} s (their delay, rider.muscle.delay, plus their activation time), and "
-            f"controller.phase_lead is {lead:g} s. At {target:g} rpm they pull {abs(off_deg):.0f}° too "
+            f"controller.phase_lead is {lead:.3g} s. At {target:g} rpm they pull {abs(off_deg):.0f}° too "
             f"{'late' if off_deg > 0 else 'early'}. Check the delay, and set the lead near the lag."
         )
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from fesgen.advice.adaptation_notes import adaptation_notes
 from fesgen.advice.key_notes import ramp_notes
 from fesgen.advice.remedies import Samples, failure_notes
 from fesgen.engine.session import Failure
@@ -21,6 +22,7 @@ def result_notes(
     yield from _effort_notes(summary)
     yield from ridden_notes(ride, samples)
     yield from failure_notes(failure, ride, samples) if failure else _idle_notes(ride, samples)
+    yield from adaptation_notes(ride, summary, failure)
 
 
 def _effort_notes(summary: Mapping[str, float | None]) -> Iterator[str]:

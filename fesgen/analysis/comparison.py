@@ -9,6 +9,7 @@ from fesgen.display import Digest, Shown, data_frame
 from fesgen.engine.session import Progress
 from fesgen.errors import RideError
 from fesgen.library import Allocation, Law, Mode, Rise
+from fesgen.library.control.adaptation import ADAPTS, adapts, can_adapt
 from fesgen.library.control.modes import law_of
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of, given_values
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 OWN = "own"  # the allocation of a controller that does not read controller.allocation
+ADAPTIVE = "adaptive"  # stands for the allocation in the row that has the adaptation
 ALLOCATION = Allocation.chosen_by
 FIGURES = (
     "cadence_error_mean_rpm",
@@ -31,6 +33,7 @@ FIGURES = (
     "mean_power_w",
     "force_direction_efficiency",
     "stimulation_dose",
+    "charge_rate_uc_per_s",
     "final_fitness",
     "muscle_power_w",
 )
@@ -63,18 +66,19 @@ class Comparison(Shown, dict[str, Any]):
         return data_frame(self["rows"])
 
     def plot(self) -> "Figure":
-        """Draw the rows' dose, cadence error and force direction against each other."""
+        """Draw the rows' charge, cadence error and force direction against each other."""
         from fesgen.figures.trade import plot_comparison
 
         return plot_comparison(self)
 
 
 def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Comparison:
-    """Simulate a ride with each allocation and each feedback law, and then with each allocation and learning."""
+    """Simulate a ride with each allocation and each feedback law, then with learning, and then with the adaptation."""
     ride, notes = as_cycling_ride(ride, "The comparison"), []
     RideSystem(ride).check_numbers()
     if family_of(ride).is_ideal:
         ride, notes = _realistic(ride), [REALISTIC]
+    ride = ride.with_values({ADAPTS: False}) if adapts(ride) else ride
     laws, asked = _laws(ride), RideSystem(ride).keys_asked()
     allocations = [*dict.fromkeys([*Allocation.choices(), ride[ALLOCATION]])] if ALLOCATION in asked else [OWN]
     cases = [(allocation, law, False) for allocation in allocations for law in laws]
@@ -87,6 +91,9 @@ def compare(ride: Ride | str | Path, *, progress: Progress | None = None) -> Com
     if "controller.learning.enabled" in RideSystem(_with_law(ride, learner)).settings.keys_asked:
         cases += [(allocation, learner, True) for allocation in allocations]
         used.append("controller.learning.*")
+        if can_adapt(_with_law(ride, learner)):
+            cases.append((ADAPTIVE, learner, True))
+            used.append("controller.adaptation.*")
     if laws == [OWN]:
         notes.append(
             f"The Controller of {Path(ride['model']).name} does not use controller.kind, so no other law is compared. "
@@ -136,7 +143,9 @@ def _with_law(ride: Ride, law: str) -> Ride:
 
 def _row(ride: Ride, allocation: str, law: str, learning: bool) -> dict[str, Any]:
     changes: dict[str, Any] = {"controller.learning.enabled": learning}
-    if allocation != OWN:
+    if allocation == ADAPTIVE:
+        changes[ADAPTS] = True
+    elif allocation != OWN:
         changes[ALLOCATION] = allocation
     try:
         result = simulate(_with_law(ride, law).with_values(changes))

@@ -11,9 +11,10 @@ import numpy as np
 
 from fesgen.anatomy import GROUPS
 from fesgen.errors import FesgenError, RideError
-from fesgen.library.allocation.allocations import Allocation, Tangent
+from fesgen.library.allocation.allocations import Tangent
 from fesgen.library.allocation.leg_model import Belief
 from fesgen.library.allocation.tangent_design import tangent_shares
+from fesgen.library.control.patterns import allocation_of
 from fesgen.library.settings import channels
 from fesgen.modeling import Expr
 from fesgen.ride.reading import as_cycling_ride
@@ -84,7 +85,7 @@ def _chi(ride: Ride, crank_angles: np.ndarray) -> dict[str, np.ndarray] | None:
     try:
         shares = tangent_shares(believed, ride["controller.blend_deg"], crank_angles)
     except RideError:
-        if Allocation.chosen(ride) is Tangent:
+        if allocation_of(ride) is Tangent:
             raise
         return None
     return dict(zip(GROUPS, shares + 0.0, strict=True))

@@ -14,6 +14,7 @@ from fesgen.display import Digest, Shown, data_frame
 from fesgen.engine.session import Progress
 from fesgen.errors import FesgenError
 from fesgen.library import Law, Mode
+from fesgen.library.control.adaptation import adapts
 from fesgen.library.control.laws import USERS_LAW
 from fesgen.library.control.patterns import lateness_beliefs
 from fesgen.library.settings import channels
@@ -39,9 +40,14 @@ SPREADS = {
 }
 LIMIT_UNITS = ("us", "us/s", "mA", "mA/s", "N.m", "rpm", "deg")  # of a controller's limits, which are not searched
 SHAPES = {"controller.phase_lead": 0.4, "controller.radial_weight": 1.0, "controller.window_threshold": 0.8}  # from 0
+SHAPES |= {"controller.adaptation.smoothness": 1.0}
+CHARGE = "charge_rate_uc_per_s"
 SEARCH_RIDERS, UNSEEN_RIDERS, CANDIDATES = 16, 96, 24
 SEARCH_SETTLE, SEARCH_JUDGED, LONGEST_TRIAL = 20.0, 15.0, 300.0  # s
-DOSE_PRICE = 0.1  # rpm RMS that a stimulation dose of 1 is worth (assumption)
+# In rpm RMS, all assumptions: what a charge of 1 uC/s is worth, and a muscle's whole fitness. A model without pulses
+# has only a dose.
+CHARGE_PRICE, FATIGUE_PRICE, DOSE_PRICE = 5e-5, 0.1, 0.1
+ADAPTED = 60.0  # s after which the adaptation has mostly settled
 FAILURE_COST = 100.0  # rpm RMS
 MOST_PRICE = 20.0  # rpm RMS; a higher price of the direction would come near that of a failure
 WATT_PRICE = 1.0  # rpm RMS that an error of 1 W RMS is worth (assumption)
@@ -126,6 +132,7 @@ def tune(
     settle, duration = ride["simulation.settle"], ride["simulation.duration"]
     # Only a cadence on a flywheel settles soon after its ramp.
     short = min(settle, SEARCH_SETTLE) if not _mode(ride).own_law and not ride["road.enabled"] else settle
+    short = max(settle, min(ADAPTED, duration - SEARCH_JUDGED)) if adapts(ride) else short
     searched = _batch(ride, short, min(duration, short + SEARCH_JUDGED))
     found = _search(searched, seen, generations, workers, report, direction_price)
     trial = _batch(ride, settle, min(duration, settle + LONGEST_TRIAL))
@@ -218,7 +225,7 @@ def _search(
         for (key, span), row in zip(ranges.items(), places, strict=True):
             columns[key] = np.repeat(span.value(row), SEARCH_RIDERS)
         runs = run_all(batch, columns, workers)
-        cost = _errors(runs, mode) + DOSE_PRICE * runs["stimulation_dose"]
+        cost = _errors(runs, mode) + _stimulation_cost(runs)
         cost += direction_price * _misdirected(runs)
         # A later failure costs less, which shows the way out where every candidate fails.
         failing = FAILURE_COST * (2 - np.nan_to_num(runs["failure_time_s"]) / duration)
@@ -232,6 +239,12 @@ def _search(
     options = {"tol": 0, "polish": False, "vectorized": True, "updating": "deferred"}
     best = differential_evolution(costs, [(0, 1)] * len(ranges), maxiter=generations, init=first, rng=random, **options)
     return {key: float(f"{span.value(place):.4g}") for (key, span), place in zip(ranges.items(), best.x, strict=True)}
+
+
+def _stimulation_cost(runs: Sweep) -> np.ndarray:
+    if CHARGE not in runs.columns:
+        return DOSE_PRICE * runs["stimulation_dose"]
+    return CHARGE_PRICE * runs[CHARGE] + FATIGUE_PRICE * (1 - runs["final_fitness"])
 
 
 def _errors(runs: Sweep, mode: type[Mode]) -> np.ndarray:
@@ -249,7 +262,7 @@ def _figures(runs: Sweep, mode: type[Mode]) -> dict[str, Any]:
             value = float(np.quantile(errors, share, method="higher"))
             figures[f"{judged.name}_{statistic}_{judged.unit}"] = value if math.isfinite(value) else None
     reasons = runs["failure"][failed].tolist()
-    means = ("stimulation_dose", "force_direction_efficiency")
+    means = [name for name in ("stimulation_dose", CHARGE, "force_direction_efficiency") if name in runs.columns]
     return figures | {
         **{name: None if failed.all() else float(runs[name][~failed].mean()) for name in means},
         "riders": len(runs),

@@ -19,6 +19,7 @@ COLUMNS = {
     "mean_motor_power_w": ("motor\nW", 1),
     "force_direction_efficiency": ("direction\nefficiency", 3),
     "stimulation_dose": ("stimulation\ndose", 3),
+    "charge_rate_uc_per_s": ("charge\nµC/s", 0),
     "final_fitness": ("final\nfitness", 3),
 }
 

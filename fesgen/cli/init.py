@@ -8,6 +8,7 @@ import typer
 import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, SetOption, load_ride, option
 from fesgen.cli.report import Report
+from fesgen.resources import shipped_names
 from fesgen.ride import writing
 from fesgen.ride.ride import family_of
 
@@ -18,7 +19,11 @@ def init(
     settings: SetOption = None,
 ) -> Report:
     """Write a commented ride file to start from."""
+    from fesgen.advice.adaptation_notes import suits_adaptation
+
     loaded = load_ride(ride, settings)
+    if ride in shipped_names(".toml") and suits_adaptation(loaded):  # a copy of the user's own keeps its behaviour
+        loaded = loaded.with_values({"controller.adaptation.enabled": True})
     notes = fesgen.ride_notes(loaded)
     if not family_of(loaded).has_cycle:
         from fesgen.runtime.system import RideSystem

@@ -25,7 +25,10 @@ def simulate(
     """Simulate a ride; write its log, figure and summary."""
     loaded = load_ride(ride, settings)
     folder = OutputFolder(output, "simulate")
-    optional = {REPORT: report, LEARNED: loaded["controller.learning.enabled"]}
+    optional = {
+        REPORT: report,
+        LEARNED: any(loaded[f"controller.{part}.enabled"] for part in ("learning", "adaptation")),
+    }
     folder.check([LOG, FIGURE, SUMMARY, *(name for name, is_wanted in optional.items() if is_wanted)])
     with painter() as paint:
         with progress_bar("Simulating") as advance:

@@ -11,7 +11,8 @@ from matplotlib.patches import Patch
 from fesgen.anatomy import GROUPS
 from fesgen.figures import style
 from fesgen.figures.shares import shares
-from fesgen.library import Allocation
+from fesgen.library.control.adaptation import adapts
+from fesgen.library.control.patterns import allocation_of
 from fesgen.library.settings import sides
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride
@@ -31,7 +32,7 @@ def plot_pattern(ride: Ride | str | Path) -> Figure:
     both = shares(ride, np.concatenate([ANGLES + lead, ANGLES]))
     # A dynamic pattern's shares may pass 1, so it is drawn at the effort that just fills a ring.
     peak = max(1, *(values.max() for values in both.values()))
-    effort = 1 / peak if Allocation.chosen(ride).plans_the_turn else 1
+    effort = 1 / peak if allocation_of(ride).plans_the_turn else 1
     legs = sides(ride)
     figure = style.new_figure(ride.name, 9 if len(legs) == 2 else 6.5, 5.4)
     figure.set_layout_engine("constrained", wspace=0.06)
@@ -51,8 +52,9 @@ def plot_pattern(ride: Ride | str | Path) -> Figure:
     if len(both) < len(legs) * len(GROUPS):
         handles.append(Patch(facecolor="none", edgecolor=style.GRID, hatch="///", label="no electrodes"))
     timing = f"sent {lead / DEG:.0f}° early ({lead_time:.3g} s at {cadence_rpm:g} rpm)" if lead > 0 else "no phase lead"
+    allocation = "before any adaptation" if adapts(ride) else f"{ride['controller.allocation']} allocation"
     caption = (
-        f"Commands at u = {effort:.2g}, {ride['controller.allocation']} allocation, {timing}.\n"
+        f"Commands at u = {effort:.2g}, {allocation}, {timing}.\n"
         "A full ring is full stimulation. Crank angle: 0° has the right pedal at the top."
     )
     style.legend_below(figure, handles, len(handles) if len(legs) == 2 else 3, caption)

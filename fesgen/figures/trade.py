@@ -12,24 +12,31 @@ from fesgen.figures import style
 
 COLOURS = (*style.GROUP_COLOURS.values(), style.MEASURED)
 MARKERS = "os^DvP"
-DOSE, ERROR, DIRECTION = "stimulation_dose", "cadence_error_rms_rpm", "force_direction_efficiency"
-LABELS = {DOSE: "Stimulation dose", ERROR: "Cadence error (rpm RMS)", DIRECTION: "Force direction efficiency"}
-PANELS = ((DOSE, ERROR), (DOSE, DIRECTION), (DIRECTION, ERROR))
+DOSE, CHARGE = "stimulation_dose", "charge_rate_uc_per_s"
+ERROR, DIRECTION = "cadence_error_rms_rpm", "force_direction_efficiency"
+LABELS = {
+    DOSE: "Stimulation dose",
+    CHARGE: "Charge (µC/s)",
+    ERROR: "Cadence error (rpm RMS)",
+    DIRECTION: "Force direction efficiency",
+}
 
 
 def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
-    """Draw each row of `compare` as a point, for each pair of dose, cadence error and force direction."""
-    rows = [row for row in comparison["rows"] if all(row[name] is not None for name in LABELS)]
+    """Draw each row of `compare` as a point, for each pair of charge, cadence error and force direction."""
+    cost = CHARGE if any(row.get(CHARGE) is not None for row in comparison["rows"]) else DOSE
+    panels = ((cost, ERROR), (cost, DIRECTION), (DIRECTION, ERROR))
+    rows = [row for row in comparison["rows"] if all(row[name] is not None for name in (cost, ERROR, DIRECTION))]
     laws = list(dict.fromkeys(row["controller"] for row in rows))
     markers = {law: MARKERS[index % len(MARKERS)] for index, law in enumerate(laws)}
     colours = dict(zip(dict.fromkeys(row["allocation"] for row in comparison["rows"]), cycle(COLOURS)))
     figure = style.new_figure("Stimulation, ripple and force direction", 11, 4.6)
-    for axes, (across, up) in zip(figure.subplots(1, len(PANELS)), PANELS, strict=True):
+    for axes, (across, up) in zip(figure.subplots(1, len(panels)), panels, strict=True):
         for row in rows:
             look = _look(colours[row["allocation"]], markers[row["controller"]], row["learning"])
             axes.plot(row[across], row[up], gid=f"{row['allocation']}, {row['controller']}", **look)
         axes.set(xlabel=LABELS[across], ylabel=LABELS[up])
-        if across == DOSE:
+        if across == cost:
             axes.set_xlim(left=0)
         if up == ERROR:
             axes.set_ylim(bottom=0)
@@ -42,7 +49,7 @@ def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
         handles.append(
             Line2D([], [], label=law.replace("$", r"\$"), **_look(style.MEASURED, markers[law], learns[law]))
         )
-    caption = "Simulated. Less dose, less error and a higher efficiency are better."
+    caption = "Simulated. Less stimulation, less error and a higher efficiency are better."
     if left_out := len(comparison["rows"]) - len(rows):
         caption += f" {left_out} of {len(comparison['rows'])} rides gave no figures, and are not shown."
     style.legend_below(figure, handles, len(handles), caption)

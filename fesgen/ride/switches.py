@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 from fesgen.anatomy import CHANNELS, side_of
 from fesgen.library import Allocation, Law, Modulation, MotorKind, Stimulated
+from fesgen.library.control.adaptation import ADAPTS, adapts
 from fesgen.library.control.from_ride import learns, scales_gains
 from fesgen.library.control.modes import Mode, law_of
+from fesgen.library.control.patterns import allocation_of
 from fesgen.library.cycling.cycle import FLYWHEEL
 from fesgen.library.rider.ankle import Ankle
 from fesgen.library.sensors.flaws import FLAWS
@@ -109,6 +111,18 @@ def _is_voluntary(values: Lookup) -> bool:
 
 def _of_the_design(values: Lookup) -> Iterator[Switch]:
     of_learning = [key for key in matching_keys(["controller.learning.*"]) if key != LEARNS]
+    of_adaptation = [key for key in matching_keys(["controller.adaptation.*"]) if key != ADAPTS]
+    if adapts(values):
+        kinds: dict[str, Any] = Allocation.choices()
+        of_allocations = [key for kind in kinds.values() for key in _acting_with(kind, "")]
+        replaced = [Allocation.chosen_by, *of_allocations, LEARNS, "controller.scale_gains", "controller.inertia"]
+        yield _off(values, ADAPTS, replaced, f"set {ADAPTS} = false")
+        return
+    if values[ADAPTS]:
+        cause = "the adaptation needs a feedback law that holds the cadence, and no commanded or governed motor"
+        yield Switch(ADAPTS, [ADAPTS, *of_adaptation], cause, "Remove it.")
+    else:
+        yield _off(values, ADAPTS, of_adaptation, f"set {ADAPTS} = true")
     if values["torque_sensor.enabled"]:
         cause, unused = "the learning goes by the torque sensor", ["controller.learning.encoder_error_deg"]
         yield Switch("torque_sensor.enabled", unused, cause, "Remove it.")
@@ -118,7 +132,7 @@ def _of_the_design(values: Lookup) -> Iterator[Switch]:
         key = (Mode if Mode.chosen(values).own_law else Law).chosen_by
         unused = ["controller.scale_gains", *([] if law.can_learn else [LEARNS, *of_learning])]
         yield _off(values, key, unused, f"choose another {key}")
-    needs_inertia = Allocation.chosen(values).plans_the_turn or MotorKind.chosen(values).is_commanded
+    needs_inertia = allocation_of(values).plans_the_turn or MotorKind.chosen(values).is_commanded
     if not (needs_inertia or learns(values) or scales_gains(values)):
         cause = "only a dynamic allocation, learning, scaled gains and a commanded motor use it"
         yield Switch("controller.allocation", ["controller.inertia"], cause, "Remove it, or switch one of those on.")

@@ -4,9 +4,10 @@ import numpy as np
 
 from fesgen.engine.result import Result
 from fesgen.errors import FesgenError
-from fesgen.library.control.learning import DEEPEST
+from fesgen.library.control.adaptation import ADAPTS
 from fesgen.library.control.turns import WAVES
 from fesgen.ride.ride import Ride
+from fesgen.ride.schema import KEYS
 
 
 def has_learned(result: Result) -> bool:
@@ -15,8 +16,9 @@ def has_learned(result: Result) -> bool:
 
 def learned_ride(result: Result) -> Ride:
     if not has_learned(result):
-        raise FesgenError("Nothing was learned. That takes a ride with controller.learning.enabled = true.")
-    shape = {name: np.clip(result[f"learned_{name}"][-1], -DEEPEST, DEEPEST) for name in WAVES}
-    return result.ride.with_values(
-        {f"controller.learning.start_{name}": round(float(term), 4) + 0.0 for name, term in shape.items()}
-    )
+        raise FesgenError(f"Nothing was learned. That takes a ride with {ADAPTS} = true, or with the learning.")
+    columns = {f"controller.learning.start_{name}": f"learned_{name}" for name in WAVES}
+    if "learned_gain" in result:
+        columns |= {"controller.adaptation.start_gain": "learned_gain", "controller.phase_lead": "learned_lead_s"}
+    last = {key: np.clip(result[name][-1], KEYS[key].min, KEYS[key].max) for key, name in columns.items()}
+    return result.ride.with_values({key: round(float(value), 4) + 0.0 for key, value in last.items()})

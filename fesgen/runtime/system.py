@@ -12,7 +12,9 @@ from fesgen.engine.clock import Clock
 from fesgen.engine.integrate import compile_component
 from fesgen.engine.system import System
 from fesgen.errors import FesgenError, ModelError, RideError
-from fesgen.library import Allocation, stimulation_pattern
+from fesgen.library import stimulation_pattern
+from fesgen.library.control.adaptation import ADAPTS, adapts
+from fesgen.library.control.patterns import allocation_of
 from fesgen.modeling import Component
 from fesgen.ride.reading import as_ride
 from fesgen.ride.ride import Ride, lookup_of
@@ -62,11 +64,16 @@ class RideSystem(System):
     def designed_table(self, values: Lookup) -> Any:
         """For the ride's own numbers, or for those of a rider in a sweep."""
         fill, shape = self.settings.fill_table, self.controller.table
-        is_dynamic = fill is stimulation_pattern and Allocation.chosen(values).plans_the_turn
+        is_dynamic = fill is stimulation_pattern and allocation_of(values).plans_the_turn
         if is_dynamic and shape and len(shape.columns) == len(CHANNELS):
             raise RideError(
                 "This model's controller has no room for a dynamic pattern. Make it with "
                 "CadenceController(**controller_parts(ride)), or choose another controller.allocation."
+            )
+        if fill is stimulation_pattern and adapts(values) and shape and shape.min >= 0:
+            raise RideError(
+                "This model's controller has no adaptation. Make it with CadenceController(**controller_parts(ride)), "
+                f"or set {ADAPTS} = false."
             )
         return fill(self.beliefs(values)) if fill else super().table_values()
 

@@ -48,6 +48,11 @@ def test_a_step_has_no_undefined_behaviour_and_no_width_above_its_ceiling(law, t
     assert unproved(built(ride, tmp_path), tmp_path, widths(CEILINGS)) == []
 
 
+def test_the_adaptation_keeps_the_ceilings_too(tmp_path):
+    ride = RIDE.with_values({"controller.adaptation.enabled": True})
+    assert unproved(built(ride, tmp_path), tmp_path, widths(CEILINGS)) == []
+
+
 def test_after_a_fault_every_width_is_0_and_the_fault_stays(tmp_path):
     claims = widths(dict.fromkeys(CHANNELS, 0)) | {"latched": "state.memory.output_stage.fault >= 1"}
     assert unproved(built(RIDE, tmp_path), tmp_path, claims, AFTER_A_FAULT) == []

@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS
+from fesgen.library.control.adaptation import Adaptation, Stroke
 from fesgen.library.control.electrodes import Electrodes
 from fesgen.library.control.encoder_checks import TwoStrokes
 from fesgen.library.control.excitation import Excitation
@@ -36,7 +37,8 @@ class CadenceController(Block):
 
     `pattern` has 120 rows round the crank, and a column for each of `output_channels`. In a ride's model it may be left
     out, and given by `ride.table` instead. Without `motor` and `torque_meter` it has neither. `handover`, `gain_scale`,
-    `learning`, `excitation`, `opposition` and `electrodes` are optional too, and come from `controller_parts`.
+    `learning`, `excitation`, `opposition`, `electrodes` and `adaptation` are optional too, and come from
+    `controller_parts`.
     """
 
     output_channels = CHANNELS
@@ -81,6 +83,7 @@ class CadenceController(Block):
         excitation: Excitation | None = None,
         opposition: Opposition | None = None,
         electrodes: Electrodes | None = None,
+        adaptation: Adaptation | None = None,
         **parameters: Expr,
     ) -> None:
         super().__init__(**parameters)
@@ -88,15 +91,19 @@ class CadenceController(Block):
         self.reference, self.guard, self.law = reference or Reference(), guard or Guard(), law or Rise()
         self.readings = HeldReadings()
         doc = "Each channel's command at u = 1, from 0 to 1, by crank angle."
+        least: float = 0
         columns, most = CHANNELS, 1.0
         if handover:
             doc = "Each channel's command at u = 1, by crank angle: at any cadence, and then near handover.cadence_rpm."
             columns, most = (*CHANNELS, *map(steady_column, CHANNELS)), MOST_SHARE
+        if adaptation:
+            doc, least = "Each channel's believed torque for its charge, by crank angle; 1 at the best.", -MOST_SHARE
+        self.adaptation = self._adaptation = adaptation
         self.handover = self._handover = handover
         self.gain_scale = self._gain_scale = gain_scale
         self.learning = self._learning = learning
         self.excitation = self._excitation = excitation
-        self.pattern = PeriodicTable(ROWS, columns, doc=doc, values=pattern, min=0, max=most)
+        self.pattern = PeriodicTable(ROWS, columns, doc=doc, values=pattern, min=least, max=most)
         self.channels = dict(channels or {name: PulseWidth() for name in CHANNELS})
         for name, channel in self.channels.items():
             for quantity, (output, _) in channel.outputs().items():
@@ -159,7 +166,8 @@ class CadenceController(Block):
         if self._motor:
             spare = ca.if_else(tracking.active, self._motor.spare_effort(), 0)
             tracking = replace(tracking, limits=(0, self.reference.most_effort + spare))
-        wanted = efforts_of(self.law, self._gain_scale.scaled(tracking) if self._gain_scale else tracking)
+        found = self._adaptation.probe.gain() if self._adaptation else 1
+        wanted = efforts_of(self.law, self._gain_scale.scaled(tracking, found) if self._gain_scale else tracking)
         guard.watch_law(sum(distinct(wanted)))
         largest = reduce(ca.fmax, distinct(wanted))
         self.effort = clamp(largest, 0, self.reference.most_effort)
@@ -175,10 +183,16 @@ class CadenceController(Block):
             setattr(self, name, value)
 
     def _reported(self) -> dict[str, tuple[Output, Expr]]:
-        return self.law.reported() | (self._learning.reported() if self._learning else {})
+        reported = self.law.reported() | (self._learning.reported() if self._learning else {})
+        return reported | (self._adaptation.reported(self.phase_lead) if self._adaptation else {})
 
     def _commands(self, wanted: dict[str, Expr], tracking: Tracking, turns: Expr, advance: Expr) -> dict[str, Expr]:
         learning, most = self._learning, self.reference.most_effort
+        if self._adaptation and learning:
+            efforts = {name: clamp(effort, 0, most) for name, effort in wanted.items()}
+            efforts = self._excitation.varied(efforts, tracking, most) if self._excitation else efforts
+            stroke = Stroke(turns, advance, self.phase_lead, self.effort, most)
+            return self._adaptation.commands(learning, self.pattern, tracking, stroke, efforts)
         cadence = learning.cadence_for_lead(tracking.cadence) if learning else tracking.cadence
         turns += cadence * self.phase_lead / TURN
         shares = self.pattern.at(turns)

@@ -6,6 +6,7 @@ from fesgen.anatomy import CHANNELS
 from fesgen.library.control.laws import Tracking
 from fesgen.library.control.monitors import every
 from fesgen.library.control.reference import clamp
+from fesgen.library.control.turns import rough_cos_and_sin
 from fesgen.modeling import Block, Expr, Memory, Parameter
 
 PERIOD = 120.0  # s in which all the waves repeat (assumption)
@@ -37,7 +38,6 @@ class Excitation(Block):
         return {name: ca.fmin(effort * (1 + depth * self._wave(name)), most) for name, effort in efforts.items()}
 
     def _wave(self, channel: str) -> Expr:
-        """Two parabolas, which cost a processor less than a sine. Each channel starts at its own phase."""
+        """Each channel starts at its own phase."""
         turns = WAVES[channel] * self.phase + CHANNELS.index(channel) ** 2 / 16
-        signed = 2 * (turns - ca.floor(turns)) - 1
-        return 4 * signed * (1 - ca.fabs(signed))
+        return -rough_cos_and_sin(turns - ca.floor(turns))[1]

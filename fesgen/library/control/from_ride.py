@@ -3,7 +3,7 @@
 from typing import Any
 
 from fesgen.errors import RideError
-from fesgen.library.allocation.allocations import Allocation
+from fesgen.library.control.adaptation import Adaptation, adapts, prices_for
 from fesgen.library.control.electrodes import Electrodes
 from fesgen.library.control.excitation import Excitation
 from fesgen.library.control.guard import Guard
@@ -18,7 +18,8 @@ from fesgen.library.control.motor_guard import MotorGuard
 from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.control.observer import CadenceObserver, Encoder
 from fesgen.library.control.opposition import Opposition
-from fesgen.library.control.patterns import torque_per_effort
+from fesgen.library.control.patterns import allocation_of, torque_per_effort
+from fesgen.library.control.probe import Probe
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.torque_meter import TorqueMeter
 from fesgen.library.control.turns import WAVES
@@ -30,7 +31,7 @@ TUNED_INERTIA_PER_TORQUE = 0.52  # s2, the standard ride's at u = 1, for which t
 
 def controller_parts(ride: Settings) -> dict[str, Any]:
     """Build the keyword arguments of `CadenceController` from a ride, all but the pattern."""
-    has_sensor, is_dynamic = ride["torque_sensor.enabled"], Allocation.chosen(ride).plans_the_turn
+    has_sensor, is_dynamic = ride["torque_sensor.enabled"], allocation_of(ride).plans_the_turn
     return {
         "phase_lead": ride["controller.phase_lead"],
         "encoder": from_keys(Encoder, ride, "encoder"),
@@ -47,20 +48,21 @@ def controller_parts(ride: Settings) -> dict[str, Any]:
         "excitation": Excitation(depth=ride[EXCITATION]) if ride.numbers[EXCITATION] > 0 else None,
         "opposition": _opposition(ride),
         "electrodes": _electrodes(ride) if ride["stimulation.reports_electrodes"] else None,
+        "adaptation": _adaptation(ride) if adapts(ride) else None,
     }
 
 
 def learns(ride: Values) -> bool:
-    return law_of(ride).can_learn and ride["controller.learning.enabled"]
+    return adapts(ride) or (law_of(ride).can_learn and ride["controller.learning.enabled"])
 
 
 def learns_by_encoder(ride: Values) -> bool:
     """Then the encoder's once-per-turn error must be known."""
-    return learns(ride) and not ride["torque_sensor.enabled"]
+    return adapts(ride) or (learns(ride) and not ride["torque_sensor.enabled"])
 
 
 def scales_gains(ride: Values) -> bool:
-    return law_of(ride).holds_cadence and ride["controller.scale_gains"]
+    return adapts(ride) or (law_of(ride).holds_cadence and ride["controller.scale_gains"])
 
 
 def _inertia(values: DesignValues) -> float:
@@ -68,10 +70,22 @@ def _inertia(values: DesignValues) -> float:
     return values["controller.inertia"] + values.believed_legs_inertia()
 
 
+def has_freewheel(ride: Values) -> bool:
+    return ride["cycle.freewheel"] or ride["road.enabled"]
+
+
+def _adaptation(ride: Settings) -> Adaptation:
+    probe = from_keys(Probe, ride, "controller.adaptation", has_freewheel=has_freewheel(ride))
+    return Adaptation(probe=probe, **prices_for(ride["controller.adaptation.smoothness"], has_freewheel(ride)))
+
+
 def _learning(ride: Settings) -> Learning:
+    given = section(ride, "controller.learning", "rate", "memory_turns", "depth", *(f"start_{name}" for name in WAVES))
+    if adapts(ride):  # only their ratio counts, and the probe finds that
+        meter = RippleMeter(inertia=1.0, encoder_error_deg=ride["controller.learning.encoder_error_deg"])
+        return Learning(meter=meter, torque_per_effort=1.0, **given)
     (torque,) = ride.derived("torque_per_effort", 1, lambda values: [torque_per_effort(values)])
     (inertia,) = ride.derived("turned_inertia", 1, lambda values: [_inertia(values)])
-    given = section(ride, "controller.learning", "rate", "memory_turns", "depth", *(f"start_{name}" for name in WAVES))
     has_sensor = ride["torque_sensor.enabled"]
     error = 0 if has_sensor else ride["controller.learning.encoder_error_deg"]
     meter = RippleMeter(has_sensor=has_sensor, inertia=inertia, encoder_error_deg=error)
@@ -79,6 +93,9 @@ def _learning(ride: Settings) -> Learning:
 
 
 def _gain_scale(ride: Settings) -> GainScale:
+    if adapts(ride):
+        return GainScale()
+
     def factor(values: DesignValues) -> list[float]:
         ratio = _inertia(values) / torque_per_effort(values) / TUNED_INERTIA_PER_TORQUE
         return [min(max(ratio, GainScale.factor.min), GainScale.factor.max)]

@@ -6,9 +6,10 @@ import casadi as ca
 
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import RideError
-from fesgen.library.allocation.allocations import Allocation, Tangent
+from fesgen.library.allocation.allocations import Tangent
 from fesgen.library.allocation.tangent_block import TangentAllocation
 from fesgen.library.control.laws import Tracking, distinct, efforts_of, feedback_law
+from fesgen.library.control.patterns import allocation_of
 from fesgen.library.settings import Settings, channels
 from fesgen.modeling import Block, Input, Output, Parameter
 from fesgen.units import TURN
@@ -34,7 +35,7 @@ class IdealController(Block):
 
     def __init__(self, ride: Settings) -> None:
         super().__init__(phase_lead=ride["controller.phase_lead"])
-        if Allocation.chosen(ride) is not Tangent:
+        if allocation_of(ride) is not Tangent:
             raise RideError(
                 'The paper\'s model has the "tangent" allocation only. Use model = "standard" for the others.'
             )

@@ -134,10 +134,11 @@ class GainScale(Block):
         super().__init__(**parameters)
         self.error = LowPass(ca.fmax(self.filter_time, 1e-9), unit="rad/s", doc="the filtered cadence error")
 
-    def scaled(self, tracking: Tracking) -> Tracking:
+    def scaled(self, tracking: Tracking, further: Expr = 1) -> Tracking:
         """The filter keeps a large factor from turning the sensor's noise into stimulation."""
         self.error.value = ca.if_else(tracking.active, self.error.follow(tracking.cadence_error, tracking.elapsed), 0)
-        position, cadence = self.factor * tracking.position_error, self.factor * self.error.value
+        factor = further * self.factor
+        position, cadence = factor * tracking.position_error, factor * self.error.value
         return replace(tracking, position_error=position, cadence_error=cadence)
 
 

@@ -13,7 +13,7 @@ from fesgen.library.key import TUNED
 from fesgen.modeling import Block, Expr, Memory, Output, Parameter
 from fesgen.units import TURN
 
-DEEPEST = 3.0
+DEEPEST = 6.0
 
 
 class Harmonic(NamedTuple):
@@ -125,19 +125,27 @@ class Learning(Block):
         """With a large shape, the last turn's mean, since a sensor's noise would move its short bursts about."""
         return cadence + self.weight * ca.fmin(self.excess / LARGE_EXCESS, 1) * (self.mean_cadence - cadence)
 
-    def shape_at(self, turns: Expr, cadence: Expr) -> Expr:
+    def shape_at(self, turns: Expr, cadence: Expr, deepest_dip: float = 1) -> Expr:
         waves = waves_at(TURN * (turns - ca.floor(turns)) + SENSOR_LATENESS * cadence)
         total = sum(getattr(self, name) * wave for name, wave in zip(WAVES, waves, strict=True))
-        return clamp(total, -ca.fmin(self.depth, 1), self.depth)
+        return clamp(total, -ca.fmin(self.depth, deepest_dip), self.depth)
 
     def shaped(self, effort: Expr, shape: Expr, most: Expr) -> Expr:
+        return clamp(self.levelled(effort, shape, most), 0, most)
+
+    def levelled(self, effort: Expr, shape: Expr, most: Expr) -> Expr:
         """An effort of 0 stays 0, and the shape vanishes as the mean effort nears its limit."""
         levelled = self.weight * (shape - self.excess) / (1 + self.excess)
         room = ca.fmax(ca.fmin(self.mean_effort, most - self.mean_effort), 0)
-        return clamp(effort + levelled * ca.fmin(room, 2 * effort), 0, most)
+        return effort + levelled * ca.fmin(room, 2 * effort)
 
-    def learn(self, tracking: Tracking, advance: Expr, effort: Expr, most: Expr, shape: Expr, pull: Expr) -> None:
-        """`pull` stands for the torque that an effort gives at this angle: the sum of the squared shares."""
+    def learn(
+        self, tracking: Tracking, advance: Expr, effort: Expr, most: Expr, shape: Expr, pull: Expr, strength: Expr = 1
+    ) -> None:
+        """`pull` stands for the torque that an effort gives at this angle: the sum of the squared shares.
+
+        `strength` is a factor on `torque_per_effort` that is known only in the ride.
+        """
         ripple = self.meter.measure(tracking, advance, (effort, pull, shape * pull))
         work, pull, shaped_pull = ripple.totals
         effort = work * ripple.cadence / TURN
@@ -153,7 +161,7 @@ class Learning(Block):
         learns = every(counts, self.trust.has_baseline())
         backs_off = self.trust.judge(ripple, self.meter.noise, counts, is_steady)
         self.meter.note_noise(ripple, counts)
-        self._correct(ripple, self.torque_per_effort * (effort + IDLE), learns, backs_off)
+        self._correct(ripple, strength * self.torque_per_effort * (effort + IDLE), learns, backs_off)
         excess = ca.fmax(TORQUE_PER_PULL * shaped_pull / (pull + 1e-6), 0)
         for name, value in (("mean_cadence", ripple.cadence), ("mean_effort", effort), ("excess", excess)):
             setattr(self, name, ca.if_else(ripple.ended, value, getattr(self, name)))

@@ -2,14 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from fesgen.library.control.pulses import BELIEFS, PulseCurrent, PulseWidth, WidthAtCurrent
 from fesgen.library.key import Key, for_every_channel
 from fesgen.library.rider.activation import recruitment
-from fesgen.library.rider.strength_duration import equivalent_current, equivalent_width
+from fesgen.library.rider.strength_duration import StrengthDuration, equivalent_current, equivalent_width
 from fesgen.library.settings import Values, channels, knows_current
 from fesgen.library.variant import Finding, Variant
+
+
+def fixed_current(ride: Values, owner: str, channel: str) -> Any:
+    """In mA, for reckoning a charge: the channel's own, or the one at which its widths hold, or else the usual one."""
+    numbers = getattr(ride, "numbers", ride)
+    keys = f"stimulation.{channel}.current_ma", f"{owner}.{channel}.reference_current_ma"
+    return next((ride[key] for key in keys if numbers[key] is not None), StrengthDuration.reference_current_ma.default)
 
 
 class Modulation(Variant):

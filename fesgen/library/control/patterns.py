@@ -4,11 +4,13 @@ import numpy as np
 
 from fesgen.anatomy import CHANNELS, GROUPS, SIDES, side_of
 from fesgen.errors import ModelError, RideError
-from fesgen.library.allocation.allocations import ANGLES, ROWS, Allocation, pedal_forces
+from fesgen.library.allocation.allocations import ANGLES, ROWS, Allocation, PedalForces, pedal_forces
 from fesgen.library.allocation.dynamic import LEAST_TORQUE, MIDDLES, OTHERWISE, SLOWEST, Demand, best_turn
 from fesgen.library.allocation.leg_model import believed_lateness
+from fesgen.library.control.adaptation import adapts
 from fesgen.library.control.modes import Mode
-from fesgen.library.control.modulations import Modulation
+from fesgen.library.control.modulations import Modulation, fixed_current
+from fesgen.library.control.pulses import LEAST_COMMAND
 from fesgen.library.settings import DesignValues, Values, channels, sides
 from fesgen.model_files import users_code
 from fesgen.units import RPM, TURN
@@ -16,15 +18,41 @@ from fesgen.units import RPM, TURN
 MOST_SHARE = 10.0  # of a dynamic pattern, whose bursts may be shorter and higher than `optimal`'s
 
 
+class ByWorth(Allocation):
+    """The adaptation's table: the force of each channel's strongest pulses over their charge, also where it brakes."""
+
+    is_optimised = True
+
+    @classmethod
+    def shares(cls, ride: Values, side: str, forces: PedalForces) -> np.ndarray:
+        own = [f"{side}_{group}" for group in GROUPS]
+        return forces.forward * [_recruited_per_charge(ride, name) if name in channels(ride) else 0 for name in own]
+
+
+def _recruited_per_charge(ride: Values, channel: str) -> float:
+    most, _ = Modulation.chosen(ride).command_limits(ride, channel)
+    threshold, saturation = (ride[f"controller.{channel}.{name}_us"] for name in ("threshold", "saturation"))
+    width = max(threshold + most * (saturation - threshold), 1)
+    # Ceilings that are all below their thresholds must still give a table. The notes tell of them.
+    recruited = max(most, LEAST_COMMAND)
+    return recruited / (
+        width * fixed_current(ride, "controller", channel) * ride[f"stimulation.{channel}.frequency_hz"]
+    )
+
+
+def allocation_of(ride: Values) -> type[Allocation]:
+    return ByWorth if adapts(ride) else Allocation.chosen(ride)
+
+
 def stimulation_pattern(ride: Values) -> np.ndarray:
     """Compute the ride's stimulation pattern: each channel's command at an effort of 1, by crank angle.
 
     Pass the function to `ride.table`. The result has 120 rows round the crank and a column for each of the eight
     channels. The `dynamic` allocation has twice the columns: first those of `optimal`, which hold at any cadence, and
-    then its own.
+    then its own. With the adaptation, it is each channel's torque for its charge, which may be negative.
     """
     table = _static(ride)
-    if Allocation.chosen(ride).plans_the_turn:
+    if allocation_of(ride).plans_the_turn:
         table = np.hstack([table, _dynamic(ride)])
     # To what the firmware's file holds, so that a simulation runs the very same numbers.
     return np.round(table, 5)
@@ -43,11 +71,11 @@ def _static(ride: Values) -> np.ndarray:
         if any(side_of(name) == side for name in channels(ride)):
             first = CHANNELS.index(f"{side}_{GROUPS[0]}")
             table[:, first : first + len(GROUPS)] = _leg_pattern(ride, side)
-    if not table.any():
+    if not (table > 0).any():
         raise RideError("The pattern is empty: no channel is believed to push forward. Check the strengths.")
-    if Allocation.chosen(ride).is_optimised:
+    if allocation_of(ride).is_optimised:
         table /= table.max()
-    return np.clip(table, 0, 1)
+    return np.clip(table, -MOST_SHARE if adapts(ride) else 0, 1)
 
 
 def _dynamic(ride: Values) -> np.ndarray:
@@ -81,7 +109,7 @@ def demand_of(ride: Values) -> Demand:
 
 
 def _leg_pattern(ride: Values, side: str) -> np.ndarray:
-    allocation = Allocation.chosen(ride)
+    allocation = allocation_of(ride)
     with users_code():
         shares = np.asarray(allocation.shares(ride, side, pedal_forces(ride, side)), dtype=float)
     if shares.shape != (ROWS, len(GROUPS)) or not np.isfinite(shares).all():
@@ -91,7 +119,7 @@ def _leg_pattern(ride: Values, side: str) -> np.ndarray:
 
 def lateness_beliefs(ride: Values) -> dict[str, float]:
     """Unless set they follow the rider's keys, so they must be fixed before the controller is tried on other riders."""
-    if not Allocation.chosen(ride).plans_the_turn:
+    if not allocation_of(ride).plans_the_turn:
         return {}
     keys = [f"controller.{channel}.{name}" for channel in channels(ride) for name in ("delay", "activation_time")]
     return {key: ride[key] for key in keys}

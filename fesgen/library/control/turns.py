@@ -25,6 +25,13 @@ def cos_and_sin(angle: Expr) -> tuple[Expr, Expr]:
     return -cos, -sin
 
 
+def rough_cos_and_sin(turns: Expr) -> tuple[Expr, Expr]:
+    """For 0 to 1. Parabolas, which cost a processor less."""
+    falling = 1 - 2 * turns
+    zigzag = 2 * ca.fabs(falling) - 1
+    return zigzag * (2 - ca.fabs(zigzag)), 4 * falling * (1 - ca.fabs(falling))
+
+
 def waves_at(angle: Expr) -> list[Expr]:
     """Each of WAVES, by Chebyshev's recurrence."""
     cos, sin = cos_and_sin(angle)

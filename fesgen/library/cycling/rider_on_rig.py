@@ -6,7 +6,7 @@ from fesgen.library.control.monitors import KEEPING_UP
 from fesgen.library.control.motor_kinds import MotorKind
 from fesgen.library.cycling.from_ride import road_of, voluntary_effort
 from fesgen.library.cycling.rider_on_cycle import RiderOnCycle
-from fesgen.library.cycling.rig_scores import BalanceScore, BandScore, CourseScore, PowerScore
+from fesgen.library.cycling.rig_scores import BalanceScore, BandScore, CourseScore, FreewheelScore, PowerScore
 from fesgen.library.mechanics.motor import Motor
 from fesgen.library.sensors.torque import TORQUE_FLAWS, CrankTorqueSensor
 from fesgen.library.settings import Settings, written
@@ -29,6 +29,7 @@ class RiderOnRig(RiderOnCycle):
         self._exhausted_share = ride["safety.exhausted_share"]
         self.target = Schedule.of_target(ride)
         self.scorecard_balance = BalanceScore(settle=ride["simulation.settle"])
+        self.scorecard_freewheel = FreewheelScore(settle=ride["simulation.settle"]) if self.cycle.freewheel else None
         self._add_motor(ride)
         self._add_mode(ride)
         self.torque_sensor = None
@@ -118,6 +119,8 @@ class RiderOnRig(RiderOnCycle):
             yield Eq(
                 getattr(self.scorecard_balance, side), stimulated + self._voluntary_torque(side) * self.cycle.cadence
             )
+        if self.scorecard_freewheel and self.cycle.freewheel:
+            yield Eq(self.scorecard_freewheel.torque, self.cycle.freewheel.driver.tau)
         if self.scorecard_band:
             yield Eq(self.scorecard_band.cadence_error, self.scorecard.cadence_error)
         if score := self.scorecard_power:

@@ -68,6 +68,30 @@ class BalanceScore(Means):
         yield Eq(self.balance, ca.if_else(both > LEAST_POWER, (right - left) / both, math.nan))
 
 
+class ChargeScore(Means):
+    rate = Input(unit="uC/s", doc="of all channels together, in one phase of their pulses")
+    charge_rate_uc_per_s = Output(unit="uC/s", doc="mean width times current times frequency, of all channels")
+
+    def terms(self) -> dict[str, Expr]:
+        return {"rate": self.rate}
+
+    def equations(self) -> Statements:
+        yield from super().equations()
+        yield Eq(self.charge_rate_uc_per_s, self.mean("rate"))
+
+
+class FreewheelScore(Means):
+    torque = Input(unit="N.m", doc="through the freewheel")
+    freewheeling_fraction = Output(unit="1", doc="share of the time in which the crank has let go of the flywheel")
+
+    def terms(self) -> dict[str, Expr]:
+        return {"free": self.torque <= 0}
+
+    def equations(self) -> Statements:
+        yield from super().equations()
+        yield Eq(self.freewheeling_fraction, self.mean("free"))
+
+
 class BandScore(Means):
     cadence_error = Input(unit="rad/s", doc="target minus true cadence")
     band_rpm = Parameter(unit="rpm", min=0, doc="width of the band about the target")

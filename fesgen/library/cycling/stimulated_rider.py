@@ -6,9 +6,10 @@ from functools import reduce
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS, side_of
-from fesgen.library.control.modulations import Modulation
+from fesgen.library.control.modulations import Modulation, fixed_current
 from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duration
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
+from fesgen.library.cycling.rig_scores import ChargeScore
 from fesgen.library.cycling.termination import Marshal
 from fesgen.library.mechanics.rotational import Disturbance
 from fesgen.library.rider.activation import Stimulated
@@ -57,7 +58,9 @@ class StimulatedRider(RiderOnRig):
             self.electrode_errors = self.declare(
                 "electrode_errors", Output(unit="1", doc="a bit for each loose channel")
             )
+        self.scorecard_charge = ChargeScore(settle=ride["simulation.settle"])
         self._currents: dict[str, Expr] = {}
+        self._frequencies = {name: ride[f"stimulation.{name}.frequency_hz"] for name in self.muscles}
         self._strongest: dict[str, Expr] = {}  # the pulse at the ceilings, as a width that the muscle knows
         for name in self.muscles:
             self._add_pulses(ride, name)
@@ -72,8 +75,8 @@ class StimulatedRider(RiderOnRig):
         self._strongest[name] = nerve.equivalent(ride[width], ride[current]) if nerve else ride[width]
         if modulation.varies_current:
             self._currents[name] = self.declare(f"{name}_current_ma", Input(unit="mA", doc="current of each phase"))
-        elif nerve:
-            self._currents[name] = ride[current]
+        else:
+            self._currents[name] = ride[current] if nerve else fixed_current(ride, "rider", name)
 
     def equations(self) -> Statements:
         yield from super().equations()
@@ -95,6 +98,7 @@ class StimulatedRider(RiderOnRig):
             yield connect(leg.knee.axis, self.jerks[f"{side}_spasm"].shaft)
             yield connect(getattr(self.spasms, side), self.jerks[f"{side}_spasm"].torque)
         yield Eq(self.enable, 1)
+        yield Eq(self.scorecard_charge.rate, sum(map(self._charge_rate, self.muscles)) / 1000)
         yield connect(self.position_error_deg, self.stored_error_deg)
         yield Eq(self.scorecard.fitness, reduce(ca.fmin, (muscle.fitness for muscle in self.muscles.values())))
         if self._reports_electrodes:
@@ -102,6 +106,11 @@ class StimulatedRider(RiderOnRig):
                 self.electrode_errors, sum(2 ** CHANNELS.index(name) * self._is_loose(name) for name in self._loose)
             )
         yield from self._watch()
+
+    def _charge_rate(self, channel: str) -> Expr:
+        """In nC/s."""
+        width = ca.if_else(self._is_loose(channel), 0, getattr(self, f"{channel}_pulse_width_us"))
+        return ca.fmax(width, 0) * self._currents[channel] * self._frequencies[channel]
 
     def _is_loose(self, channel: str) -> Expr:
         if channel not in self._loose:

@@ -23,7 +23,9 @@ from fesgen.library import (
     Stimulated,
 )
 from fesgen.library.allocation.leg_model import believed_lateness
+from fesgen.library.control.adaptation import adapts
 from fesgen.library.control.excitation import Excitation
+from fesgen.library.control.patterns import allocation_of
 from fesgen.library.control.pulses import BELIEFS
 from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
 from fesgen.library.settings import fastest_target
@@ -54,7 +56,10 @@ def controller_keys() -> Iterator[Key]:
     yield Key("controller.scale_gains", False, "", scaled, type=bool)
     yield Key.of("controller.excitation", Excitation.depth)
     yield Key.of("controller.observer_bandwidth", CadenceObserver.bandwidth)
-    most = Derived("3 with `optimal` or `dynamic` in the cadence mode without a commanded motor, else 1", _max_effort)
+    most = Derived(
+        "3 with `optimal`, `dynamic` or the adaptation in the cadence mode without a commanded motor, else 1",
+        _max_effort,
+    )
     for name, key in keys_of(Reference, "controller").items():
         yield replace(key, default=most) if name == "max_effort" else key
     yield from keys_of_choices(Law, Mode)
@@ -62,7 +67,7 @@ def controller_keys() -> Iterator[Key]:
 
 def _max_effort(values: Any) -> float:
     is_alone = not (Mode.chosen(values).own_law or MotorKind.chosen(values).is_commanded)
-    return 3.0 if Allocation.chosen(values).is_optimised and is_alone else 1.0
+    return 3.0 if allocation_of(values).is_optimised and is_alone else 1.0
 
 
 def allocation_keys() -> Iterator[Key]:
@@ -71,19 +76,19 @@ def allocation_keys() -> Iterator[Key]:
         f"{CadenceController.phase_lead.default}; with `dynamic`, the muscles' believed delay and lag", _phase_lead
     )
     yield Key.of("controller.phase_lead", CadenceController.phase_lead, default=lead, paper=0.0)
-    design = Derived("50; with `dynamic`, the first target above 0", _pattern_cadence)
+    design = Derived("50; with `dynamic` or the adaptation, the first target above 0", _pattern_cadence)
     yield Key("controller.pattern_cadence_rpm", design, "rpm", "the cadence that the pattern is designed for", 0, 200)
     yield from keys_of_choices(Allocation)
 
 
 def _phase_lead(values: Any) -> Any:
-    if not Allocation.chosen(values).plans_the_turn:
+    if not allocation_of(values).plans_the_turn:
         return CadenceController.phase_lead.default
     return np.minimum(believed_lateness(values) + values["controller.period"] / 2, CadenceController.phase_lead.max)
 
 
 def _pattern_cadence(values: Any) -> Any:
-    if not Allocation.chosen(values).plans_the_turn:
+    if not (allocation_of(values).plans_the_turn or adapts(values)):
         return 50.0
     later = next((rpm for _, rpm in values["target.changes"] if rpm > 0), 50.0)
     return np.where(values["target.cadence_rpm"] > 0, values["target.cadence_rpm"], later)[()]
