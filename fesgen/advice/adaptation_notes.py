@@ -7,9 +7,12 @@ from fesgen.engine.session import Failure
 from fesgen.library import Allocation
 from fesgen.library.control.adaptation import ADAPTS, can_adapt
 from fesgen.library.control.modes import law_of
+from fesgen.library.control.patterns import allocation_of
 from fesgen.ride.ride import Ride, family_of, given_values
 
 ROUGH = 1.5  # rpm RMS (assumption)
+LIGHTEST, HEAVIEST = 1.0, 10.0  # kg m^2 that the default gains suit (assumptions)
+INERTIAS = "cycle.inertia", "controller.inertia", "road.enabled"
 OFTEN = 0.02  # of the time (assumption)
 DECIDED = (
     ADAPTS,
@@ -25,6 +28,22 @@ def suits_adaptation(ride: Ride) -> bool:
     if ride["model"] != "standard" or not can_adapt(ride) or ride["cycle.motor.torque"] > 0:
         return False
     return given_values(ride).keys().isdisjoint([*DECIDED, *(key.name for key in law_of(ride).tuned_keys())])
+
+
+def untried_gains_notes(ride: Ride) -> Iterator[str]:
+    """For a firmware, which may never have been simulated."""
+    if not family_of(ride).has_pulses or not can_adapt(ride) or ADAPTS in given_values(ride):
+        return
+    if suits_adaptation(ride) and not LIGHTEST <= ride["cycle.inertia"] <= HEAVIEST:
+        yield (
+            f"The default gains do not suit a cycle of {ride['cycle.inertia']:g} kg.m2. With {ADAPTS} = true, the "
+            "controller finds its own. Set it to false to keep to these."
+        )
+    if allocation_of(ride).plans_the_turn and given_values(ride).keys().isdisjoint(INERTIAS):
+        yield (
+            "The dynamic pattern is designed for an assumed inertia, and on a lighter cycle it can double the "
+            f"stimulation. State cycle.inertia, or set {ADAPTS} = true."
+        )
 
 
 def adaptation_notes(ride: Ride, summary: Mapping[str, float | None], failure: Failure | None) -> Iterator[str]:

@@ -12,7 +12,7 @@ import numpy as np
 from measure import show
 from support import driven
 from support.c import compile_program
-from support.campaign import FAULTS, overshoots_rpm, ride_of, rigs, rows_of, trial
+from support.campaign import FAULTS, UNBROKEN, overshoots_rpm, ride_of, rigs, rows_of, trial
 from support.riders import standard
 
 import fesgen
@@ -126,7 +126,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=PARTS, action="append")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--adaptation", action="store_true", help="for the rigs without a motor")
     arguments = parser.parse_args()
+    UNBROKEN["controller.adaptation.enabled"] = arguments.adaptation  # before the workers are forked
     with ProcessPoolExecutor() as pool:
         for name in arguments.part or PARTS:
             PARTS[name](pool, arguments.seed)

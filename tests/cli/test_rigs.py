@@ -27,7 +27,7 @@ def test_every_command_takes_it(ride, tmp_path):
     error = run("simulate", "mine.toml", "--report", *SHORT).succeeded().json[ERRORS[ride]]
     assert ERRORS[ride] in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     rows = run("compare", "mine.toml", *SHORT).succeeded().json["rows"]
-    assert rows[0][ERRORS[ride]] == error and len(rows) == {"trike": 16, "motorised": 8, "stroke": 4}[ride]
+    assert rows[0][ERRORS[ride]] == error and len(rows) == {"trike": 17, "motorised": 8, "stroke": 4}[ride]
     swept = fesgen.sweep(fesgen.load(ride).with_values({"simulation.duration": 55}), {"rider.mass": [75, 80]})
     assert swept[ERRORS[ride]][0] == pytest.approx(error, rel=0.2) and not any(swept["failure"])
     tuned = run("tune", "mine.toml", "--generations", 1, *SHORT).succeeded().json

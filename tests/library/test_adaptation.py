@@ -151,6 +151,20 @@ def test_init_switches_it_on_unless_that_would_change_a_choice(tmp_path):
         assert fesgen.load(tmp_path / f"{index}.toml")["controller.adaptation.enabled"] == is_on
 
 
+@pytest.mark.parametrize(
+    ("values", "is_noted"),
+    [
+        ({}, False),
+        ({"cycle.inertia": 15}, True),
+        ({"cycle.inertia": 15, "controller.scale_gains": True}, False),
+        ({"cycle.inertia": None, "controller.allocation": "dynamic"}, True),
+    ],
+)
+def test_a_build_is_told_of_the_switch_where_its_gains_or_its_design_are_a_guess(values, is_noted, tmp_path):
+    notes = fesgen.build(standard(values), tmp_path, target="source").notes
+    assert ["adaptation.enabled = true" in note for note in notes] == [True] * is_noted
+
+
 def test_a_rough_ride_is_told_of_the_switch_and_of_its_freewheel():
     def notes(values):
         return " ".join(fesgen.simulate(standard(values, 60)).notes)

@@ -9,6 +9,7 @@ from typing import Any
 import casadi as ca
 
 import fesgen
+from fesgen.advice.adaptation_notes import untried_gains_notes
 from fesgen.advice.key_notes import firmware_notes
 from fesgen.codegen import cortex, toolchain
 from fesgen.codegen.cache import shared_library
@@ -140,7 +141,8 @@ def _notes(system: System, target: str) -> list[str]:
     notes = _warnings(system.controller) if system.has_controller and target != "modelica" else []
     if not isinstance(system, RideSystem):
         return [*notes, *system.controller.misspelt]
-    return [*notes, *notes_on(system), *(firmware_notes(system.lookup) if target != "modelica" else [])]
+    of_firmware = [*firmware_notes(system.lookup), *untried_gains_notes(system.ride)] if target != "modelica" else []
+    return [*notes, *notes_on(system), *of_firmware]
 
 
 def _system_of(source: Ride | Pair | Block | Component | str | Path, target: str) -> System:
