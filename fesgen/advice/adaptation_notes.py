@@ -10,7 +10,7 @@ from fesgen.library.control.modes import law_of
 from fesgen.library.control.patterns import allocation_of
 from fesgen.ride.ride import Ride, family_of, given_values
 
-ROUGH = 1.5  # rpm RMS (assumption)
+ROUGH = 2.0  # rpm RMS (assumption)
 LIGHTEST, HEAVIEST = 1.0, 10.0  # kg m^2 that the default gains suit (assumptions)
 INERTIAS = "cycle.inertia", "controller.inertia", "road.enabled"
 OFTEN = 0.02  # of the time (assumption)

@@ -45,11 +45,11 @@ def test_log_figure_and_summary():
     assert imread("a run é/ride.png").std() > 0.05
 
 
-def test_a_new_ride_file_rides_as_the_default_does():
+def test_a_new_ride_file_rides_as_the_default_does_with_the_adaptation():
     run("init", "mine.toml").succeeded()
     mine, default = (
         run("simulate", *ride, "--set", "simulation.duration=60", "--json").succeeded().json
-        for ride in (["mine.toml"], [])
+        for ride in (["mine.toml"], ["--set", "controller.adaptation.enabled=true"])
     )
     assert mine == default and mine["notes"] == []
     assert mine["mean_power_w"] == pytest.approx(10, rel=0.01)

@@ -133,7 +133,8 @@ def test_a_copy_of_the_first_releases_model_rides_as_the_shipped_one():
     copy = Path(__file__).parent.parent / "reference" / "standard_of_release1.py"
     values = {"simulation.step": 0.005}
     own, shipped = (fesgen.simulate(standard(values | model, 24)) for model in ({"model": copy}, {}))
-    assert own.summary == pytest.approx(shipped.summary, rel=1e-6, abs=1e-9)
+    as_then = {key: value for key, value in shipped.summary.items() if key != "charge_rate_uc_per_s"}
+    assert own.summary == pytest.approx(as_then, rel=1e-6, abs=1e-9)
 
 
 def test_the_simulator_judges_exhaustion_by_the_guards_share():

@@ -165,7 +165,7 @@ def test_compare_and_tune_know_them(ride, tmp_path):
     rows = run(
         "compare", ride, *sets({"parameters.controller.law.kp": 0.8, "parameters.smooth.tau": 0.05}), "--json"
     ).json["rows"]
-    assert [row["failure"] for row in rows] == [None] * 20
+    assert [row["failure"] for row in rows] == [None] * 21
     errors = {row["controller"]: row["cadence_error_rms_rpm"] for row in rows if row["allocation"] == "optimal"}
     assert list(errors) == ["rise", "pid", "sliding_mode", "law.py", "law.py + learning"]
     assert len(set(list(errors.values())[:4])) == 4
