@@ -76,9 +76,10 @@ def test_a_subclass_cannot_pass_the_ceiling(tmp_path):
     assert fesgen.simulate(ride)["left_gluteals_current_ma"][:5].tolist() == [0, 20, 40, 60, 70]
 
 
-def test_a_fixed_current_alone_changes_nothing():
+def test_a_fixed_current_alone_changes_nothing_but_the_charge():
     """As in the first release, where it was a key of live rides."""
-    assert ridden({f"stimulation.{name}.current_ma": 20 for name in CHANNELS}, 60).summary == by_width()
+    summary = ridden({f"stimulation.{name}.current_ma": 20 for name in CHANNELS}, 60).summary
+    assert summary == by_width() | {"charge_rate_uc_per_s": pytest.approx(by_width()["charge_rate_uc_per_s"] * 20 / 80)}
 
 
 @pytest.mark.thorough
