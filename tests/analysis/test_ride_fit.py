@@ -34,6 +34,7 @@ def assert_found(found, truth, keys=(DELAY, "cycle.inertia", "encoder.zero_deg")
         assert found.ride[key] == pytest.approx(found.estimates[key].value, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_an_excited_ride_gives_the_rider_and_the_replay_beats_the_baselines(tmp_path):
     log = written(short_log(), tmp_path / "log.csv")
     found, true = fesgen.identify(log, BELIEVED), true_values(TRUTH)

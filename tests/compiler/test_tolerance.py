@@ -77,6 +77,7 @@ def test_a_second_run_does_no_symbolic_work(tolerance):
     assert abs(first["load.speed"] - second["load.speed"]).max() > 0.1
 
 
+@pytest.mark.thorough
 def test_a_rides_reference_run_agrees_with_its_fixed_step_and_can_be_swept():
     ride = fesgen.load("standard").with_values({"simulation.duration": 8, "simulation.approximate": False})
     fixed, reference = fesgen.simulate(ride), fesgen.simulate(ride.with_values({"simulation.tolerance": 1e-9}))

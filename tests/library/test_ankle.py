@@ -150,6 +150,7 @@ def test_a_stiffening_spring_approaches_the_locked_ankle():
 
 
 @pytest.mark.parametrize("more", [{}, pytest.param({"rider.muscle.kind": "hill"}, marks=pytest.mark.thorough)])
+@pytest.mark.thorough
 def test_a_ride_with_a_free_ankle_holds_its_cadence_and_closes_its_account(more):
     run = ridden(FREE | more, 40, record=["right.ankle.angle", "right.knee.angle"])
     assert run.summary["cadence_error_rms_rpm"] < 1 and abs(run.energy["other_j"]) < 1e-4 * run.energy["muscles_j"]

@@ -92,6 +92,7 @@ def test_each_shipped_ride(name):
 
 
 @pytest.mark.parametrize("values", [*OPTIONS.values(), *CHOICES], ids=[*OPTIONS, *map(str, CHOICES)])
+@pytest.mark.thorough
 def test_the_standard_ride_with_options(values):
     assert unit_doubts(equations_of(fesgen.load("standard").with_values(values))[1].flat) == ()
 

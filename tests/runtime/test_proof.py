@@ -48,6 +48,7 @@ def test_a_step_has_no_undefined_behaviour_and_no_width_above_its_ceiling(law, t
     assert unproved(built(ride, tmp_path), tmp_path, widths(CEILINGS)) == []
 
 
+@pytest.mark.thorough
 def test_the_adaptation_keeps_the_ceilings_too(tmp_path):
     ride = RIDE.with_values({"controller.adaptation.enabled": True})
     assert unproved(built(ride, tmp_path), tmp_path, widths(CEILINGS)) == []

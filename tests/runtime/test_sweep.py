@@ -149,6 +149,7 @@ def test_a_rider_who_needs_other_equations_is_not_given_the_rides():
     assert_matches_single_runs(PAPER, {"rider.strength.vasti": [0, 30]})  # the rectus femoris keeps the group
 
 
+@pytest.mark.thorough
 def test_a_dynamic_pattern_follows_a_varied_parameter_that_the_ride_does_not_give(tmp_path):
     (tmp_path / "spring.py").write_text(KNEE_SPRING)
     ride = STANDARD.with_values({"model": tmp_path / "spring.py", "controller.allocation": "dynamic"})
