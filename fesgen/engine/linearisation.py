@@ -8,10 +8,9 @@ import numpy as np
 
 from fesgen.compiler.diagnose import listing
 from fesgen.compiler.model import Model, internals, own_inputs
-from fesgen.compiler.stepping import arrange
 from fesgen.engine.averaging import LONGEST_HOLD, Average, Averager
 from fesgen.engine.clock import checked_clock
-from fesgen.engine.compiling import Simulator
+from fesgen.engine.compiling import plant_simulator
 from fesgen.engine.inputs import inputs_of
 from fesgen.engine.session import Numbers, Session
 from fesgen.engine.verdict import verdict
@@ -80,7 +79,8 @@ def _reached(model: Model, numbers: Numbers, after: float, step: float) -> tuple
     """The time, and then x and d."""
     if after < step:
         return 0.0, numbers.start[:, 0]
-    session = Session(Simulator.of(arrange(model, [])).engine(), numbers, checked_clock(after, step, after))
+    simulator = plant_simulator(model, [], approximate=False)
+    session = Session(simulator.engine(), numbers, checked_clock(after, step, after))
     session.finish()
     if failure := verdict(session):
         raise ModelError(f"The run to the operating point failed. {failure}")
