@@ -39,8 +39,12 @@ SPREADS = {
     "fatigue_scale": (0.7, 1.3),
 }
 LIMIT_UNITS = ("us", "us/s", "mA", "mA/s", "N.m", "rpm", "deg")  # of a controller's limits, which are not searched
-SHAPES = {"controller.phase_lead": 0.4, "controller.radial_weight": 1.0, "controller.window_threshold": 0.8}  # from 0
-SHAPES |= {"controller.adaptation.smoothness": 1.0}
+SHAPES = {  # from 0
+    "controller.phase_lead": 0.4,
+    "controller.radial_weight": 1.0,
+    "controller.window_threshold": 0.8,
+    "controller.adaptation.smoothness": 1.0,
+}
 CHARGE = "charge_rate_uc_per_s"
 SEARCH_RIDERS, UNSEEN_RIDERS, CANDIDATES = 16, 96, 24
 SEARCH_SETTLE, SEARCH_JUDGED, LONGEST_TRIAL = 20.0, 15.0, 300.0  # s
