@@ -9,10 +9,9 @@ from fesgen.library.allocation.leg_model import Belief
 from fesgen.library.allocation.tangent_design import tangent_shares
 from fesgen.library.control.adaptation import SPREAD, adapts, command_for, price_of, prices_for
 from fesgen.library.control.cadence import CadenceController
-from fesgen.library.control.from_ride import has_freewheel
 from fesgen.library.control.handover import steady_column
 from fesgen.library.control.ideal import IdealController
-from fesgen.library.settings import channels, sides
+from fesgen.library.settings import channels, has_freewheel, sides
 from fesgen.model_files import exported, load_model
 from fesgen.ride.ride import Ride
 from fesgen.runtime.system import RideSystem

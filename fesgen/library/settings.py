@@ -72,6 +72,10 @@ def fastest_target(ride: Values) -> Any:
     return reduce(np.maximum, (rpm for _, rpm in ride["target.changes"]), ride["target.cadence_rpm"])
 
 
+def has_freewheel(ride: Values) -> bool:
+    return ride["cycle.freewheel"] or ride["road.enabled"]
+
+
 def sides(ride: Values) -> tuple[str, ...]:
     return SIDES[: ride["rider.legs"]]
 

@@ -14,7 +14,7 @@ from fesgen.engine.session import Session
 from fesgen.errors import FesgenError
 from fesgen.library import Modulation, MotorKind
 from fesgen.library.rider.activation import WIDEST_US
-from fesgen.library.settings import channels
+from fesgen.library.settings import channels, has_freewheel
 from fesgen.ride.ride import Ride, family_of
 from fesgen.runtime.compiled_rider import CADENCE, compiled_rider
 
@@ -55,7 +55,7 @@ class Driven:
 
 def unknown_torque(ride: Ride, ridden: Ridden) -> str:
     """What acts on the crank that neither the model nor the log gives, if anything, and the remedy."""
-    if ride["cycle.freewheel"] or ride["road.enabled"]:
+    if has_freewheel(ride):
         return "Behind a freewheel, the crank does not show the load. Log the crank's torque"
     if MotorKind.chosen(ride).has_drive and ride["cycle.motor.torque"] > 0 and "motor_torque" not in ridden.torques:
         return "The ride has a motor, and the log has no torque of it. Name that: --column motor_torque=HEADER"

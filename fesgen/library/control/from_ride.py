@@ -23,7 +23,7 @@ from fesgen.library.control.probe import Probe
 from fesgen.library.control.ripple import RippleMeter
 from fesgen.library.control.torque_meter import TorqueMeter
 from fesgen.library.control.turns import WAVES
-from fesgen.library.settings import DesignValues, Settings, Values, channels, from_keys, section
+from fesgen.library.settings import DesignValues, Settings, Values, channels, from_keys, has_freewheel, section
 
 EXCITATION = "controller.excitation"
 TUNED_INERTIA_PER_TORQUE = 0.52  # s2, the standard ride's at u = 1, for which the default gains were tuned
@@ -68,10 +68,6 @@ def scales_gains(ride: Values) -> bool:
 def _inertia(values: DesignValues) -> float:
     """All that the controller believes the crank to turn."""
     return values["controller.inertia"] + values.believed_legs_inertia()
-
-
-def has_freewheel(ride: Values) -> bool:
-    return ride["cycle.freewheel"] or ride["road.enabled"]
 
 
 def _adaptation(ride: Settings) -> Adaptation:

@@ -29,7 +29,7 @@ from fesgen.library.cycling.rig_scores import CourseScore
 from fesgen.library.key import Derived, Key, keys_of, same_as, schedule_key
 from fesgen.library.mechanics.motor import MOTOR_FLAWS
 from fesgen.library.sensors.torque import TORQUE_FLAWS
-from fesgen.library.settings import fastest_target
+from fesgen.library.settings import fastest_target, has_freewheel
 from fesgen.library.variant import keys_of_choices
 from fesgen.units import RPM
 
@@ -54,7 +54,7 @@ def inertia_in_gear(values: Any) -> Any:
 def _motor_bandwidth(values: Any) -> Any:
     """The loop must also be stable while a freewheel has let go, and the motor turns little but the legs."""
     usual = MotorPull.bandwidth.default
-    if not (values["road.enabled"] or values["cycle.freewheel"]):
+    if not has_freewheel(values):
         return usual
     alone, coupled = (values[key] + LEGS_ALLOWANCE for key in ("cycle.crankset_inertia", "controller.inertia"))
     return np.minimum(usual, FREE_BANDWIDTH * alone / coupled)

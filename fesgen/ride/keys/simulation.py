@@ -12,7 +12,7 @@ from fesgen.library.cycling.summary import Scorecard
 from fesgen.library.key import Derived, Key
 from fesgen.library.rider.ankle import Ankle
 from fesgen.library.sensors.flaws import FLAWS
-from fesgen.library.settings import channels
+from fesgen.library.settings import channels, has_freewheel
 
 DEFAULT_SAMPLES = 100_000
 SHORT_STEP, LONG_STEP = 0.001, 0.005  # s
@@ -58,8 +58,7 @@ def _has_quick_parts(values: Any) -> bool:
     unset = ["rider.voluntary.right", "rider.voluntary.left", *(f"encoder.flaws.{name}" for name in FLAWS)]
     return (
         values["model"] != "standard"
-        or values["cycle.freewheel"]
-        or values["road.enabled"]
+        or has_freewheel(values)
         or Ankle.chosen(values).moves
         or values["rider.passive.kind"] == "paper"
         or any(values[key] is not None for key in unset)
