@@ -1,28 +1,30 @@
-"""Finding the header among a file's first rows, and the role and unit of each column."""
+"""A header: the role and the unit of each column."""
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from fesgen.anatomy import CHANNELS, group_of, side_of
-from fesgen.errors import FesgenError, did_you_mean
+from fesgen.errors import FesgenError
+from fesgen.logs.conversion import is_unit
 from fesgen.logs.names import (
     BRACKETED,
     OF_A_PULSE,
     QUANTITIES,
     Muscles,
+    Variable,
     last_name,
     role_named,
     split_header,
     squashed,
     unit_named,
 )
-from fesgen.logs.table import Row, Table, quoted
+from fesgen.logs.table import Table, quoted
 
-Role = str | Muscles
+Role = str | Muscles | Variable
 ANGLES = ("crank_angle", "encoder_count")
 PATH = re.compile(r"/?\w+(/\w+)+|field(\.\w+)+")  # whose last name may tell its role
 LOADS = ("force_x", "force_y", "crank_torque", "motor_torque", "motor_feedback")
@@ -42,6 +44,8 @@ class Column:
         """Its role as --column spells it."""
         if isinstance(self.role, str):
             return self.role
+        if isinstance(self.role, Variable):
+            return self.role.name
         return f"{self.role.side or 'SIDE'}_{self.role.group}" + ("_current" if self.quantity == "current" else "")
 
     @property
@@ -50,28 +54,39 @@ class Column:
 
     def scale(self, table: Table, values: np.ndarray, notes: list[str]) -> float:
         """The factor from the column's unit to its role's."""
-        sizes = QUANTITIES[self.quantity].units
-        where = f"{table.place}, column {quoted(self.header)}"
-        example = f"{self.option}=[{next(iter(sizes))}]"
-        remedy = f'Give one of {", ".join(sizes)} in the header, or with --column "{example}".'
-        if self.role not in (*ANGLES, "time") and not self.chosen:
-            is_negative = self.quantity in OF_A_PULSE and (values < 0).any()
-            doubt = "It is negative, so it is something else:" if is_negative else f"{remedy} If it is something else,"
-            remedy = f"{doubt} --column {self.option}=none leaves it out."
+        where, remedy = f"{table.place}, column {quoted(self.header)}", self._remedy(values)
         implied = [table.units[self.quantity]] if self.quantity in table.units else []
         written = (self.given_unit,) if self.given_unit else self.units or tuple(implied)
-        units = {unit_named(unit) or unit for unit in written}
-        if not units and self.role == "encoder_count":
-            return 1.0
-        if not units:
+        if not written:
+            if self._may_lack_unit(notes):
+                return 1.0
             raise FesgenError(f"{where}: no unit is given, and fesgen never guesses one. {remedy}")
-        if len(units) > 1:
+        size = self._size(written[0])
+        if size != self._size(written[-1]):
             raise FesgenError(f"{where}: the header says {written[0]}, but the unit row says {written[1]}. {remedy}")
-        if (unit := units.pop()) not in sizes:
+        if size is None:
             raise FesgenError(f"{where}: {quoted(written[0])} is not a known unit of this quantity. {remedy}")
-        if overruled := [other for other in self.units if unit_named(other) != unit]:
-            notes.append(f"Column {quoted(self.header)} says {overruled[0]}, but was read in {unit}, as --column asks.")
-        return sizes[unit]
+        if overruled := [other for other in self.units if self._size(other) != size]:
+            notes.append(
+                f"Column {quoted(self.header)} says {overruled[0]}, but was read in {written[0]}, as --column asks."
+            )
+        return size
+
+    def _size(self, unit: str) -> float | None:
+        return QUANTITIES[self.quantity].units.get(unit_named(unit) or unit)
+
+    def _may_lack_unit(self, notes: list[str]) -> bool:
+        return self.role in ("encoder_count", "frequency")
+
+    def _remedy(self, values: np.ndarray) -> str:
+        sizes = QUANTITIES[self.quantity].units
+        example = f"{self.option}=[{next(iter(sizes))}]"
+        remedy = f'Give one of {", ".join(sizes)} in the header, or with --column "{example}".'
+        if self.role in (*ANGLES, "time") or self.chosen:
+            return remedy
+        is_negative = self.quantity in OF_A_PULSE and (values < 0).any()
+        doubt = "It is negative, so it is something else:" if is_negative else f"{remedy} If it is something else,"
+        return f"{doubt} --column {self.option}=none leaves it out."
 
 
 class Header(NamedTuple):
@@ -80,134 +95,87 @@ class Header(NamedTuple):
     last_row: int  # the unit row, if there is one
     columns: list[Column]
     unit_cells: Sequence[str]
+    parts: Sequence[tuple[int, "Header"]] = ()  # if there are several clocks, each one's, and where its cells begin
+
+    def shown(self) -> str:
+        """A sentence for an error."""
+        where = f"Row {self.last_row - bool(self.unit_cells)}" if self.last_row else "It"
+        return f"{where} has {', '.join(quoted(cell) for cell in self.cells[:40] if cell.strip())}."
+
+    def lacks(self, what: str, remedy: str) -> FesgenError:
+        if all(re.fullmatch(r"[-+\d.,eE ]*", cell) for cell in self.cells):
+            remedy = f"It has no header, so name its {len(self.cells)} columns: --matrix time_s,angle_deg,…"
+        problem = f"{self.table.place}: no column is known as {what}. {self.shown()} {remedy}"
+        return FesgenError(" ".join([problem, *self.table.notes]))
 
 
-def find_header(path: str, tables: list[Table], options: Mapping[str, str]) -> Header:
-    wishes = {_role_of_option(role): text.strip() for role, text in options.items()}
-    heads = [(table, table.head()) for table in tables]
-    found = [header for table, head in heads if (header := _best_row(table, head, wishes))]
-    with_angle = [header for header in found if any(column.role in ANGLES for column in header.columns)]
-    if len(names := [header.table.name for header in with_angle if header.table.name]) > 1:
-        raise FesgenError(f"{path} holds several logs: {', '.join(names)}. Choose one with --sheet.")
-    if not any(head for _, head in heads):
-        next((row for row in tables[0].rows() if "".join(row[1]).strip()), None)  # raises what `head` put off
-        raise FesgenError(f"{path} is empty. Give a log with a header row and measurements.")
-    if found:
-        header = max(with_angle or found, key=lambda header: _score(header.columns, header.table))
-    else:
-        rows = ((table, *row) for table, head in heads for row in head)
-        table, row, cells = max(rows, key=lambda item: (item[0].delimiter != " " and len(item[2]) > 1, len(item[2])))
-        header = Header(table, cells, row, [], ())
-    return header._replace(columns=_settled(header, wishes))
+class Vocabulary(ABC):
+    """The roles that a reader looks for. `options` maps a role to "HEADER", "HEADER [unit]", "[unit]" or "none"."""
 
+    def __init__(self, options: Mapping[str, str]) -> None:
+        self.wishes = {self.role_of(option): text.strip() for option, text in options.items()}
 
-def _role_of_option(role: str) -> Role:
-    if (channel := role.removesuffix("_current")) in CHANNELS:
-        return Muscles(side_of(channel), group_of(channel), "pulse_width" if channel == role else "current")
-    if role not in QUANTITIES:
-        raise FesgenError(
-            f"--column: there is no role {role!r}.{did_you_mean(role, [*QUANTITIES, *CHANNELS])} "
-            f"The roles are {', '.join(QUANTITIES)}, a channel's name for its own pulse width, and "
-            "CHANNEL_current for its own current."
-        )
-    return role
+    @abstractmethod
+    def role_of(self, option: str) -> Role:
+        """The role that --column spells so."""
 
+    @abstractmethod
+    def is_log(self, columns: list[Column]) -> bool:
+        """Whether these have what no log may lack."""
 
-def _score(columns: list[Column], table: Table) -> tuple[bool, int]:
-    # Spaces count as delimiters only where nothing else gives columns.
-    return table.delimiter != " " and len(columns) > 1, len(columns)
+    @abstractmethod
+    def settled(self, header: Header) -> list[Column]:
+        """The columns to read. It refuses a header that is not a log's."""
 
+    def columns(self, cells: Sequence[str]) -> list[Column]:
+        """Those of a row, were it the header."""
+        found = []
+        for position, cell in enumerate(cells):
+            start = cell.lstrip()[:1]
+            if start and (chosen := self._chosen(position, cell)):
+                found.append(chosen)
+            elif start not in "-−0123456789":  # -Fx is not Fx
+                for column in self.named(position, cell):
+                    wanted, given = _split_wish(self.wishes.get(column.role, ""))
+                    found += [] if wanted else [replace(column, given_unit=given)]
+        return found
 
-def _best_row(table: Table, head: list[Row], wishes: Mapping[Role, str]) -> Header | None:
-    best = None
-    for at, (row, cells) in enumerate(head):
-        columns = [found for position, cell in enumerate(cells) if (found := _column(position, cell, wishes))]
-        if len(columns) < (len(best.columns) + 1 if best else 1):
-            continue
-        below_row, below = head[at + 1] if at + 1 < len(head) else (row, ())
-        if table.delimiter == " " and row and (len(cells) != len(below) or len(cells) != len(head[-1][1])):
-            continue  # a title, or a header with another delimiter, also falls into words at its spaces
-        units = [below[column.position] if column.position < len(below) else "" for column in columns]
-        if _is_unit_row(units):
-            columns = [_with_unit(column, unit) for column, unit in zip(columns, units, strict=True)]
-            best = Header(table, cells, below_row, columns, below)
-        else:
-            best = Header(table, cells, row, columns, ())
-    return best
+    def named(self, position: int, cell: str) -> list[Column]:
+        """What a header means without any option."""
+        for text in (cell, last_name(cell)) if PATH.fullmatch(cell) else (cell,):
+            name, unit = split_header(text)
+            if role := role_named(name):
+                return [Column(position, cell, role, (unit,) if unit else ())]
+        return []
 
+    def column(self, position: int, cell: str, role: Role) -> tuple[str, Column]:
+        """The header without its unit, and the column in that role."""
+        name, unit = split_header(cell)
+        return name, Column(position, cell, role, (unit,) if unit else ())
 
-def _is_unit_row(cells: list[str]) -> bool:
-    return any(map(unit_named, cells)) and not any(letter.isdigit() for letter in "".join(cells))
-
-
-def _with_unit(column: Column, cell: str) -> Column:
-    return replace(column, units=(*column.units, cell.strip(" ()[]"))) if squashed(cell) else column
-
-
-def _column(position: int, cell: str, wishes: Mapping[Role, str]) -> Column | None:
-    if not cell.strip() or (not wishes and cell.lstrip(" -")[:1].isdigit()):
+    def _chosen(self, position: int, cell: str) -> Column | None:
+        for role, wish in self.wishes.items():
+            if _same(wish, cell):
+                return replace(self.column(position, cell, role)[1], chosen=True)
+        for role, wish in self.wishes.items():
+            (wanted, given), (name, column) = _split_wish(wish), self.column(position, cell, role)
+            if _same(wanted, cell) or _same(wanted, name):
+                return replace(column, given_unit=given, chosen=True)
         return None
-    name, unit = split_header(cell)
-    units = (unit,) if unit else ()
-    for role, wish in wishes.items():
-        if _same(wish, cell):
-            return Column(position, cell, role, units, chosen=True)
-    for role, wish in wishes.items():
-        wanted, given = _split_wish(wish)
-        if _same(wanted, cell) or _same(wanted, name):
-            return Column(position, cell, role, units, given, chosen=True)
-    found = role_named(name)
-    if found is None and PATH.fullmatch(cell):
-        name, unit = split_header(last_name(cell))
-        found, units = role_named(name), (unit,) if unit else ()
-    if found is None or cell.lstrip().startswith(("-", "−")):  # -Fx is not Fx
-        return None
-    wanted, given = _split_wish(wishes.get(found, ""))
-    return None if wanted else Column(position, cell, found, units, given)
+
+    def require_met(self, header: Header) -> None:
+        for role, wish in self.wishes.items():
+            if wish.lower() != "none" and all(column.role != role for column in header.columns):
+                raise FesgenError(
+                    f"{header.table.place}: no column matches --column {Column(0, '', role).option}={wish}. "
+                    f"{header.shown()} Name one of them, and each for one role only."
+                )
 
 
 def _split_wish(wish: str) -> tuple[str, str | None]:
     found = BRACKETED.fullmatch(wish)
-    return (found[1].strip(), found[2].strip()) if found and unit_named(found[2]) else (wish, None)
+    return (found[1].strip(), found[2].strip()) if found and is_unit(found[2]) else (wish, None)
 
 
 def _same(wanted: str, header: str) -> bool:
     return bool(squashed(wanted)) and squashed(wanted) == squashed(header)
-
-
-def _settled(header: Header, wishes: Mapping[Role, str]) -> list[Column]:
-    """The columns, once every wish is met and an angle is among them."""
-    columns = [column for column in header.columns if _is_meant(column)]
-    headers = ", ".join(quoted(cell) for cell in header.cells[:40] if cell.strip())
-    for role, wish in wishes.items():
-        if wish.lower() != "none" and all(column.role != role for column in columns):
-            raise FesgenError(
-                f"{header.table.place}: no column matches --column {Column(0, '', role).option}={wish}. "
-                f"The headers are {headers}. Name one of them, and each for one role only."
-            )
-    if not any(column.role in ANGLES for column in columns):
-        remedy = 'Name it with --column "crank_angle=HEADER [deg]" or --column encoder_count=HEADER.'
-        if all(re.fullmatch(r"[-+\d.,eE ]*", cell) for cell in header.cells):
-            remedy = f"It has no header, so name its {len(header.cells)} columns: --matrix time_s,angle_deg,…"
-        where = f"Row {header.last_row}" if header.last_row else "It"
-        problem = f"{header.table.place}: no column is known as the crank angle. {where} has {headers}. {remedy}"
-        raise FesgenError(" ".join([problem, *header.table.notes]))
-    asked = [role for role in ANGLES if wishes.get(role, "none").lower() != "none"]
-    if len(asked) > 1:
-        raise FesgenError("--column names both crank_angle and encoder_count. Give one of them.")
-    columns = [column for column in columns if column.role not in ANGLES or column.role in (asked or ANGLES)]
-    return [_by_unit(column) for column in columns]
-
-
-def _is_meant(column: Column) -> bool:
-    """`Current` alone may be a motor's, and `Angle MA` a moving average."""
-    in_milliamps = "mA" in map(unit_named, column.units)
-    return column.chosen or bool(column.given_unit) or in_milliamps == (column.quantity == "current")
-
-
-def _by_unit(column: Column) -> Column:
-    """`Angle (counts)` is a count, and `Encoder (deg)` an angle."""
-    unit = unit_named(column.given_unit or "".join(column.units[:1]))
-    if column.role in ANGLES and unit:
-        return replace(column, role="encoder_count" if unit == "counts" else "crank_angle")
-    return column

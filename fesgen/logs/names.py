@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 from fesgen.anatomy import CHANNELS
@@ -18,17 +19,27 @@ FORCE = {"N": 1.0, "kN": 1e3, "lbf": POUND_FORCE, "kgf": KILOGRAM_FORCE}
 TORQUE = {"Nm": 1.0, "Ncm": 1e-2, "Nmm": 1e-3, "mNm": 1e-3, "lbf ft": POUND_FORCE * 0.3048}
 PULSE = "(?:stim|stimulation)?(?:pw|pulsewidth|pulseduration)"
 CURRENT = "(?:stim|stimulation|pulse)?(?:current|amplitude)"
+PLAIN_TIME = "t|time|timestamp|elapsed|elapsedtime"
+CLOCKS = "sim|simulation|model|run|log|sample|trial|ros|unix|epoch|system|host|device|rel|relative|abs|absolute"
+QUATERNION = ("quaternion_w", "quaternion_x", "quaternion_y", "quaternion_z")
+FREQUENCY = "(?:stim|stimulation|pulse)(?:freq|frequency|rate)"
 OF_A_PULSE = {"pulse_width": PULSE, "current": CURRENT}
 QUANTITIES = {
     "time": Quantity(
-        "t|time|timestamp|elapsed|elapsedtime", {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+        f"{PLAIN_TIME}|(?:{CLOCKS})(?:time|timestamp)|(?:t|time)(?:{CLOCKS})|tout",
+        {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0},
     ),
     "crank_angle": Quantity(
         "(crank)?(angle|theta|θ)|crank|crankpos(ition)?", {"deg": math.pi / 180, "rad": 1.0, "rev": math.tau}
     ),
     "encoder_count": Quantity("(crank)?encoder(counts?|ticks)?", {"counts": 1.0}),
+    **{
+        role: Quantity(f"(imu|crank|sensor)*q[{role[-1]}{at}]|.*(quat|quaternion|orientation)[{role[-1]}{at}]", {})
+        for at, role in enumerate(QUATERNION)
+    },
     "pulse_width": Quantity(PULSE, {"us": 1.0, "ms": 1e3, "s": 1e6}),
     "current": Quantity(CURRENT, {"mA": 1.0}),
+    "frequency": Quantity(f"{FREQUENCY}|freq|frequency", {"Hz": 1.0}),
     "channel": Quantity("(stim|stimulation)?(channel|muscle(group)?)(name)?", {}),
     "side": Quantity("side|leg", {}),
     "force_x": Quantity("(pedal)?(f(orce)?x|xforce|forwardforce|forceforward)", FORCE),
@@ -43,6 +54,7 @@ UNIT_SPELLINGS = {
     "us": "us|usecs?|microseconds?",
     "ns": "ns|nsecs?|nanoseconds?",
     "mA": "ma|milliamps?|milliamperes?",
+    "Hz": "hz|hertz|pps",
     "min": "mins?|minutes?",
     "deg": "degs?|degrees?",
     "rad": "rads?|radians?",
@@ -79,6 +91,23 @@ class Muscles(NamedTuple):
         return CHANNELS.index(f"{self.side or side}_{self.group}")
 
 
+class Variable(NamedTuple):
+    """An input or an output of a model."""
+
+    name: str
+    unit: str
+    is_input: bool
+
+    @property
+    def quantity(self) -> str:
+        """That of a pulse, which is off where its cell is blank, or else none."""
+        if not self.is_input:
+            return ""
+        if self.unit == "us" or re.search("pulse(width|duration)", squashed(self.name)):
+            return "pulse_width"
+        return "current" if self.unit == "mA" else ""
+
+
 def words(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", re.sub("[°º˚]", " deg ", text))
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)
@@ -89,6 +118,7 @@ def squashed(text: str) -> str:
     return "".join(words(text))
 
 
+@lru_cache(maxsize=1024)
 def unit_named(text: str) -> str | None:
     if "/" in text.strip(" /"):  # N/m is not N·m
         return None
@@ -104,6 +134,7 @@ def muscles_named(text: str) -> Muscles | None:
     return None
 
 
+@lru_cache(maxsize=1024)
 def role_named(text: str) -> str | Muscles | None:
     """A role, or the channel whose own pulse width or current this is."""
     name = squashed(text)
@@ -114,7 +145,8 @@ def role_named(text: str) -> str | Muscles | None:
         rest, found = re.subn(spellings, "", name)
         if found and (muscles := muscles_named(rest)):
             return muscles._replace(quantity=of_a_pulse)
-    return None
+    rest, found = re.subn("(?:stim|stimulation|pulse)?freq(?:uency)?", "", name)
+    return "frequency" if found and muscles_named(rest) else None
 
 
 def last_name(path: str) -> str:

@@ -1,38 +1,22 @@
-"""A lab's log as checked arrays in known units."""
+"""A lab's log of a cycle, as checked arrays in known units."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError
-from fesgen.logs.body import REST, read_body
-from fesgen.logs.clocks import aligned, past_wraps
-from fesgen.logs.formats import tables_of
-from fesgen.logs.header import ANGLES, LOADS, Column, Header, find_header
-from fesgen.logs.matrices import Matrices
-from fesgen.logs.names import OF_A_PULSE, QUANTITIES, SIDE_SPELLINGS, Muscles, squashed
-from fesgen.logs.table import Table, listed, quoted
-
-
-@dataclass(frozen=True)
-class Log:
-    """`values` holds the roles that the log has, finite and of one length.
-
-    They are time (s), crank_angle (rad, as logged) or encoder_count, pulse_width (µs), current (mA), channel (an
-    index into CHANNELS, or -1 at rest), force_x and force_y (N; forward, up), crank_torque and motor_torque (N·m).
-    Where each channel has columns of its own, `pulses` has them, and `values` too unless two are ever on at once.
-    """
-
-    values: dict[str, np.ndarray]
-    rows: np.ndarray  # each sample's row in the file
-    notes: list[str]
-    pulses: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)  # by channel, its pulse_width and current
-    overlap: str = ""  # where two channels are first on at once
-    counts: np.ndarray | None = None  # the encoder's, if the log has them beside the angle
-    is_sampled: bool = True  # or else each signal has a row whenever it changes
+from fesgen.logs.body import REST
+from fesgen.logs.cycling import CyclingRoles
+from fesgen.logs.frequency import stated_frequency
+from fesgen.logs.header import ANGLES, LOADS, Column
+from fesgen.logs.log import Log
+from fesgen.logs.names import OF_A_PULSE, QUATERNION, SIDE_SPELLINGS, Muscles, squashed
+from fesgen.logs.orientation import crank_angle
+from fesgen.logs.source import both, check_column, read_source, refuse
+from fesgen.logs.table import quoted
 
 
 def read_log(
@@ -49,64 +33,39 @@ def read_log(
     if side is not None and squashed(side) not in SIDE_SPELLINGS:
         raise FesgenError(f"--side is {side!r}. Give right or left.")
     side = side and SIDE_SPELLINGS[squashed(side)]
-    tables = tables_of(Path(path), named := Matrices(matrices or {}), encoding)
-    named.require_all_met(path)
-    header = find_header(str(path), _chosen(path, tables, sheet), columns or {})
-    named.require_used(header.table, header.cells)
-    place, notes = header.table.place, [*header.table.notes, *_table_notes(tables, header.table)]
-    rows, read = aligned(header, notes) if header.table.signals else read_body(header, side, decimal)
-    used = _in_use(place, read, side)
-    notes += _column_notes(header, used)
-    for column in used:
-        if column.role != "channel":
-            scale = column.scale(header.table, read[column], notes)
-            if column.role == "time" and scale == QUANTITIES["time"].units["us"]:
-                read[column] = past_wraps(read[column], rows, notes)
-            read[column] *= scale
-    keep = _complete_rows(place, rows, {column: read[column] for column in used}, notes)
-    rows, values = rows[keep], {column: read.pop(column)[keep] for column in used}
+    source = read_source(path, roles := CyclingRoles(columns or {}), matrices, sheet, encoding, decimal, side)
+    place, notes = source.place, source.notes
+    used = _in_use(place, source.filled(), side)
+    notes += _torque_notes(used)
+    values = source.take(used)
+    frequency = stated_frequency(source, values, roles)
+    if quaternion := [column for role in QUATERNION for column in values if column.role == role]:
+        angle = crank_angle(place, np.column_stack([values.pop(column) for column in quaternion]), notes)
+        values[replace(quaternion[0], role="crank_angle")] = angle
+    keep = _complete_rows(place, source.rows, values, notes)
+    rows, values = source.rows[keep], {column: values.pop(column)[keep] for column in list(values)}
     _check_values(place, rows, values)
-    counts = next((array[keep] for column, array in read.items() if column.role == "encoder_count"), None)
-    is_sampled = len({len(signal.time) for signal in header.table.signals}) <= 1
-    return replace(_by_role(place, rows, values, side), notes=notes, counts=counts, is_sampled=is_sampled)
+    counts = next((array[keep] for column, array in source.read.items() if column.role == "encoder_count"), None)
+    log = _by_role(place, rows, values, side)
+    return replace(log, notes=notes, counts=counts, is_sampled=source.is_sampled, frequency_hz=frequency)
 
 
-def _chosen(path: str | Path, tables: list[Table], sheet: str | None) -> list[Table]:
-    if sheet is None:
-        return tables
-    if not (names := [table.name for table in tables if table.name]):
-        raise FesgenError(f"{path} has no sheets. Leave out --sheet.")
-    if not (chosen := [table for table in tables if str(table.name).lower().strip() == sheet.lower().strip()]):
-        raise FesgenError(f"{path} has no sheet or variable {sheet!r}. Give --sheet one of {', '.join(names)}.")
-    return chosen
-
-
-def _table_notes(tables: list[Table], used: Table) -> list[str]:
-    others = []
-    for table in tables:
-        if table.name and table is not used and (head := table.head()):
-            others += list(head[0][1]) if table.name == "workspace" else [table.name]
-    return [f"Sheets or variables not used: {listed(others)}."] if others else []
-
-
-def _in_use(place: str, read: dict[Column, np.ndarray], side: str | None) -> list[Column]:
-    """One column per role, without the blank ones."""
-    used: dict[str | tuple[int, str], Column] = {}
-    for column, values in read.items():
-        if np.isnan(values).all():
+def _in_use(place: str, filled: list[Column], side: str | None) -> list[Column]:
+    """One column per role. Each channel may state the frequency, though."""
+    used: dict[object, Column] = {}
+    frequencies = [column for column in filled if column.role == "frequency"]
+    for column in filled:
+        if column in frequencies:
             continue
         if isinstance(column.role, Muscles) and not (column.role.side or side):
             raise FesgenError(f"{place}, column {quoted(column.header)} names no side. Give --side right or left.")
         role = column.role
         first = used.setdefault((role.channel(side), role.quantity) if isinstance(role, Muscles) else role, column)
         if first is not column:
-            raise FesgenError(
-                f"{place}: columns {quoted(first.header)} and {quoted(column.header)} are both {column.option}. "
-                f"Choose one with --column {column.option}=HEADER, or rename the other."
-            )
+            raise both(place, first, column)
     if "crank_angle" in used:
         used.pop("encoder_count", None)
-    elif "encoder_count" not in used:
+    elif "encoder_count" not in used and not used.keys() >= set(QUATERNION):
         raise FesgenError(
             f"{place}: the column of the crank angle is blank. Fill it in, or name another with --column."
         )
@@ -121,19 +80,15 @@ def _in_use(place: str, read: dict[Column, np.ndarray], side: str | None) -> lis
             )
     if "current" in used and not (own or used["current"].chosen or {"channel", "pulse_width"} & used.keys()):
         del used["current"]  # with no other sign of stimulation, it is a motor's
-    return list(used.values())
+    return [*used.values(), *frequencies]
 
 
-def _column_notes(header: Header, used: list[Column]) -> list[str]:
-    notes = [
+def _torque_notes(used: list[Column]) -> list[str]:
+    return [
         f"Column {quoted(column.header)} was read as crank_torque; if it is the motor's, give --column motor_torque=…"
         for column in used
         if column.role == "crank_torque" and not column.chosen and "crank" not in squashed(column.header)
     ]
-    known = {column.position for column in header.columns if column in used or column.role == "side"}
-    if others := [cell for at, cell in enumerate(header.cells) if at not in known and cell.strip()]:
-        notes.append(f"Columns not used: {listed(others, 8)}.")
-    return notes
 
 
 def _complete_rows(place: str, rows: np.ndarray, values: dict[Column, np.ndarray], notes: list[str]) -> np.ndarray:
@@ -153,27 +108,19 @@ def _complete_rows(place: str, rows: np.ndarray, values: dict[Column, np.ndarray
 
 
 def _check_values(place: str, rows: np.ndarray, values: dict[Column, np.ndarray]) -> None:
-    def refuse(column: Column, wrong: np.ndarray, cause: str) -> None:
-        if wrong.any():
-            raise FesgenError(f"{place}, row {rows[wrong.argmax()]}, column {quoted(column.header)}: {cause}.")
-
     shared = [array > 0 for column, array in values.items() if column.role in OF_A_PULSE]
     pulsing = np.logical_and.reduce(shared) if shared else np.zeros(len(rows), dtype=bool)
     for column, array in values.items():
-        refuse(column, np.isinf(array), "the number is too large. Correct it")
-        if column.role == "time":
-            refuse(column, np.isnan(array), "the time is missing. Fill it in, or delete the row")
-            backwards = np.diff(array, prepend=array[0]) < 0
-            refuse(column, backwards, "the time goes back. Sort the rows, or give each recording a file of its own")
-        elif column.role == "channel":
-            refuse(column, ~(array >= 0) & pulsing, "there is a pulse, but no channel. Name it in every such row")
-        elif column.quantity in OF_A_PULSE:
-            name, short = column.quantity.replace("_", " "), column.quantity.rpartition("_")[2]
-            refuse(column, array < 0, f"the {name} is negative. Give the {short} of one phase, or 0 for no pulse")
+        check_column(place, rows, column, array)
+        if column.role == "channel":
+            cause = "there is a pulse, but no channel. Name it in every such row"
+            refuse(place, rows, column, ~(array >= 0) & pulsing, cause)
+        elif column.role in OF_A_PULSE:
             # A sheet may leave one of width and current blank in its rests.
             others = [other == 0 for own, other in values.items() if own.role in OF_A_PULSE and own is not column]
             missing = np.isnan(array) & ~np.logical_or.reduce(others) if others else np.isnan(array)
-            refuse(column, missing & (column.role in OF_A_PULSE), f"the {name} is missing. Write 0 for no pulse")
+            cause = f"the {column.quantity.replace('_', ' ')} is missing. Write 0 for no pulse"
+            refuse(place, rows, column, missing, cause)
 
 
 def _by_role(place: str, rows: np.ndarray, values: dict[Column, np.ndarray], side: str | None) -> Log:
@@ -199,13 +146,4 @@ def _by_role(place: str, rows: np.ndarray, values: dict[Column, np.ndarray], sid
                 f"{place} has a {lacking.pop().replace('_', ' ')} for other channels, and none for {channel}. "
                 "Add that column, or name it with --column."
             )
-    on = np.array([np.logical_and.reduce([array > 0 for array in own.values()]) for own in pulses.values()])
-    if (overlaps := on.sum(axis=0) > 1).any():
-        at = overlaps.argmax()
-        both = " and ".join(header for header, now in zip(headers.values(), on[:, at], strict=True) if now)
-        return Log(roles, rows, [], pulses, f"In row {rows[at]}, the columns {both} are on at once")
-    indices = np.array([CHANNELS.index(channel) for channel in pulses])
-    roles["channel"] = np.where(on.any(axis=0), indices[on.argmax(axis=0)], REST)
-    for quantity in quantities:
-        roles[quantity] = np.sum([own[quantity] * now for own, now in zip(pulses.values(), on, strict=True)], axis=0)
-    return Log(roles, rows, [], pulses)
+    return Log(roles, rows, []).with_channels(pulses, headers)

@@ -10,14 +10,13 @@ import numpy as np
 
 from fesgen.errors import FesgenError
 from fesgen.files import read_limited
+from fesgen.logs.bags import messages
 from fesgen.logs.matrices import Matrices
 from fesgen.logs.numbers import NumberReader
-from fesgen.logs.table import MOST_BYTES, Signal, Table, listed, needs_extra, reporting_damage, require_rows
+from fesgen.logs.table import MOST_BYTES, Signal, Table, listed
 from fesgen.logs.text import ROSTOPIC_TIME, text_tables
 
 STARTS = (b"#ROSBAG V", b"\x89MCAP")
-REINDEX = "Try `rosbag reindex`, or for ROS 2 `ros2 bag reindex`. The name of a ROS 1 bag must end in .bag."
-MOST_MESSAGE_BYTES = 4096  # larger ones are pictures or scans
 MOST_STAMP_AGE = 1.0  # s; a stamp that is further from the time of recording is of another clock
 
 
@@ -71,26 +70,15 @@ def bag_tables(path: Path, matrices: Matrices) -> list[Table]:
 
 
 def _topics(path: Path, notes: list[str]) -> dict[str, _Topic]:
-    try:
-        from rosbags.highlevel import AnyReader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        raise needs_extra(path, "a ROS bag") from None
     topics: dict[str, _Topic] = {}
     unread: dict[str, None] = {}
-    with (
-        reporting_damage(f"{path} is a ROS bag, but it is damaged or was not closed", REINDEX),
-        AnyReader([path], default_typestore=get_typestore(Stores.LATEST)) as reader,
-    ):
-        require_rows(path, reader.message_count)
-        for connection, nanoseconds, data in reader.messages():
-            if len(data) > MOST_MESSAGE_BYTES or connection.msgtype not in reader.typestore.types:
-                unread[connection.topic] = None
-            elif connection.topic != "/rosout":
-                message = reader.deserialize(data, connection.msgtype)
-                topics.setdefault(connection.topic, _Topic()).add(1e-9 * nanoseconds, message)
+    for topic, nanoseconds, message in messages(path):
+        if message is None:
+            unread[topic] = None
+        elif topic != "/rosout":
+            topics.setdefault(topic, _Topic()).add(1e-9 * nanoseconds, message)
     if unread:
-        notes.append(f"Topics not read, as their messages are large or their types unknown: {listed(list(unread))}.")
+        notes.append(f"Topics not read, as they are large, of a service or of an unknown type: {listed(list(unread))}.")
     return {name: topic for name, topic in topics.items() if name not in unread}
 
 

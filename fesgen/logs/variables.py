@@ -1,6 +1,7 @@
 """Named arrays, perhaps nested in structs, as tables whose first sample is row 1."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,15 +10,21 @@ import numpy as np
 
 from fesgen.errors import FesgenError
 from fesgen.logs.matrices import Matrices
-from fesgen.logs.names import role_named, split_header
-from fesgen.logs.table import Row, Signal, Table, cell_text, require_rows
+from fesgen.logs.names import PLAIN_TIME, QUATERNION, role_named, split_header, squashed
+from fesgen.logs.table import Row, Signal, Table, cell_text, listed, require_rows
 
 PIECE = 16_384  # rows
+OBJECT_REFERENCE = 0xDD000000  # begins the numbers that stand for an object in a v7.3 file
 
 
 def variable_tables(path: Path, variables: Mapping[str, Any], matrices: Matrices) -> list[Table]:
     reader = _Reader(path, matrices)
     tables = list(reader.tables("", variables))
+    if reader.objects:
+        reader.notes.append(
+            f"Objects, such as a table or a timeseries, are not read: {listed(sorted(reader.objects))}. Save their "
+            "arrays, such as Time and Data, or write CSV with writetable."
+        )
     if reader.signals:
         tables.append(Table.of_signals(str(path), reader.signals, reader.notes, "signals"))
     if not tables:
@@ -30,28 +37,35 @@ class _Reader:
     def __init__(self, path: Path, matrices: Matrices) -> None:
         self._path, self._matrices = path, matrices
         self.signals: list[Signal] = []
+        self.objects: list[str] = []
         self.notes: list[str] = []  # of the whole file
 
     def tables(self, name: str, variables: Mapping[str, Any]) -> Iterator[Table]:
-        vectors = {}
+        vectors: dict[str, np.ndarray] = {}
+        matrices = {}
         for key, value in variables.items():
             inner = f"{name}.{key}" if name else key
             if _is_simulink(value):
                 self._add_signals(inner, value, variables.get("tout"))
             elif isinstance(value := _plain(value), dict):
                 yield from self.tables(inner, value)
-            elif not isinstance(value, np.ndarray) or value.dtype.names or value.dtype.kind in "cV":
+            elif not isinstance(value, np.ndarray) or _is_object(value):
                 if not isinstance(value, str | int | float | None):
-                    self.notes.append(
-                        f"{inner} is not used: it is an object, such as a table or a timeseries, and not an "
-                        f"array. Save its arrays, or write CSV with writetable."
-                    )
+                    self.objects.append(inner)
             elif value.ndim == 2 and value.dtype == object:
                 yield Table(f"{self._path}, variable {inner}", partial(_cell_rows, value), inner, notes=self.notes)
             elif value.ndim == 1 and value.size:
                 vectors[key] = value
             elif value.size:
-                vectors |= self._matrices.columns(inner, value, self.notes)
+                matrices[inner] = self._matrices.columns(inner, value, self.notes)
+        for inner, columns in matrices.items():
+            place = f"{self._path}, variable {inner}"
+            if _has_time(columns) and _has_time(vectors):  # it has a clock of its own
+                yield Table(place, partial(_vector_rows, place, columns, {}), inner, notes=self.notes)
+            elif twice := sorted(columns.keys() & vectors.keys()):
+                raise FesgenError(f"{place}: --matrix names a column {twice[0]}, as another is. Name each differently.")
+            else:
+                vectors |= columns
         if vectors:
             place = f"{self._path}, variable {name}" if name else str(self._path)
             # One value for the whole log, such as the angle of a locked crank, holds in every row.
@@ -75,6 +89,15 @@ class _Reader:
             require_rows(self._path, len(time))
             columns = {own: values} if values.ndim == 1 else self._matrices.columns(own, values, self.notes, len(time))
             self.signals += [Signal(key, time.astype(float), column.astype(float)) for key, column in columns.items()]
+
+
+def _is_object(value: np.ndarray) -> bool:
+    is_reference = value.dtype == np.uint32 and value.size > 4 and value.flat[0] == OBJECT_REFERENCE
+    return is_reference or bool(value.dtype.names) or value.dtype.kind in "cV"
+
+
+def _has_time(names: Iterable[str]) -> bool:
+    return any(re.fullmatch(PLAIN_TIME, squashed(split_header(name)[0])) for name in names)
 
 
 def _is_simulink(value: Any) -> bool:
@@ -102,7 +125,13 @@ def _cell_rows(cells: np.ndarray) -> Iterator[Row]:
 
 
 def _vector_rows(place: str, vectors: dict[str, np.ndarray], constants: dict[str, Any]) -> Iterator[Row]:
-    known = {name: len(vector) for name, vector in vectors.items() if role_named(split_header(name)[0])}
+    roles = {name: role_named(split_header(name)[0]) for name in vectors}
+    # A list of frequencies, a sensor's mounting or a second stamp need not have a value for each sample.
+    known = {
+        name: len(vectors[name])
+        for name, role in roles.items()
+        if role not in (None, "frequency", *QUATERNION) and (role != "time" or _has_time([name]))
+    }
     length = max(known.values() or map(len, vectors.values()))
     require_rows(place, length)
     # A vector of another length gets a header, so that it is named as unused, and no cells.
@@ -111,7 +140,10 @@ def _vector_rows(place: str, vectors: dict[str, np.ndarray], constants: dict[str
     yield 0, [*columns, *constants, *unused]
     if len(set(known.values())) > 1:
         lengths = ", ".join(f"{name} has {count}" for name, count in known.items())
-        raise FesgenError(f"{place}: the vectors differ in length ({lengths}). Save one value per sample in each.")
+        raise FesgenError(
+            f"{place}: the vectors differ in length ({lengths}). Save one value per sample in each, or each clock's "
+            "vectors with their time in a struct or a matrix of their own."
+        )
     fixed = [cell_text(value) for value in constants.values()]
     for start in range(0, length, PIECE):
         pieces = [map(cell_text, vector[start : start + PIECE].tolist()) for vector in columns.values()]

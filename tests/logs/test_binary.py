@@ -1,5 +1,6 @@
 """Workbooks and MATLAB files."""
 
+import warnings
 import zipfile
 
 import numpy as np
@@ -101,3 +102,43 @@ def test_the_limits_apply_to_the_unpacked_size(tmp_path, monkeypatch):
     for name in ("a.mat", "a.xlsx"):
         with pytest.raises(FesgenError, match="unpacks to more than"):
             read_log(tmp_path / name)
+
+
+def test_openpyxls_warnings_do_not_reach_the_user(tmp_path):
+    book = openpyxl.load_workbook(save_workbook(tmp_path / "a.xlsx", Data=ROWS))
+    book["Data"]["D2"], book["Data"]["D2"].number_format = 1e12, "yyyy-mm-dd"  # no date
+    book.save(tmp_path / "a.xlsx")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert values(tmp_path / "a.xlsx") == VALUES
+    assert caught == []
+
+
+CRANK = {"time_s": [0, 1, 2.0], "angle_rad": [1, 2, 3.0]}
+STIM = {"time_ms": [500, 1000, 1500.0], "r_quad_pw_us": [200, 100, 0.0]}
+
+
+@pytest.mark.parametrize("form", ["matrices", "structs", "sheets"])
+def test_parts_with_clocks_of_their_own_are_merged(tmp_path, form):
+    parts, path, options = {"crank": CRANK, "stim": STIM}, tmp_path / "a.mat", {}
+    rows = {name: np.transpose(list(part.values())) for name, part in parts.items()}
+    if form == "sheets":
+        path = save_workbook(tmp_path / "a.xlsx", **{name: [list(parts[name]), *rows[name].tolist()] for name in rows})
+    else:
+        savemat(path, rows if form == "matrices" else parts)
+        options = {"matrices": {name: list(part) for name, part in parts.items()}} if form == "matrices" else {}
+    found = values(path, **options)
+    assert found["time"] == [0, 0.5, 1, 1.5, 2] and found["crank_angle"] == [1, 1, 2, 2, 3]
+    assert found["pulse_width"] == [0, 200, 100, 0, 0]
+    assert "not used" not in " ".join(read_log(path, **options).notes)
+
+
+def test_clocks_that_count_from_different_moments_are_refused(tmp_path):
+    savemat(tmp_path / "a.mat", {"crank": CRANK, "stim": STIM | {"time_ms": [7000, 8000, 9000]}})
+    with pytest.raises(FesgenError, match="clocks do not overlap.*from 0 to 2 s.*from 7 to 9 s"):
+        read_log(tmp_path / "a.mat")
+    assert values(tmp_path / "a.mat", sheet="crank").keys() == {"time", "crank_angle"}
+
+
+def test_a_part_that_another_rivals_is_not_merged(tmp_path):
+    savemat(tmp_path / "a.mat", {"crank": CRANK, "first": STIM, "second": STIM})
+    assert read_log(tmp_path / "a.mat").notes == ["Sheets or variables not used: 'first', 'second'."]

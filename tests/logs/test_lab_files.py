@@ -1,7 +1,9 @@
 """Simulink, MATLAB v7.3, NumPy, OpenSim and ROS. Where a library writes the format, it makes the file."""
 
 import pickle
+import sqlite3
 import sys
+from contextlib import closing
 
 import h5py
 import hdf5storage
@@ -151,9 +153,11 @@ def test_opensim_without_that_setting_has_no_unit(tmp_path):
 
 
 EPOCH = 1_600_000_000
+BAG_OPTIONS = {"columns": {"crank_angle": "[deg]"}, "matrices": {"/stim/pulse_width_us": MATRIX["pulse_width_us"]}}
+RULE = "=" * 80
 
 
-def write_bag(path, kind):
+def write_bag(path, kind, others=()):
     store = get_typestore(Stores.ROS1_NOETIC if kind == "ros1" else Stores.ROS2_HUMBLE)
     number, numbers, layout = (
         store.types[f"std_msgs/msg/{name}"] for name in ("Float64", "Int32MultiArray", "MultiArrayLayout")
@@ -167,6 +171,9 @@ def write_bag(path, kind):
             "/trike/speed": [number(1.0)] * 6,
             "/camera": [numbers(layout([], 0), np.zeros(5000, dtype=np.int32))] * 6,
         }
+        for topic, name, definition in others:
+            connection = bag.add_connection(topic, name, msgdef=definition, rihs01="RIHS01_" + "0" * 64)
+            bag.write(connection, EPOCH * 10**9, b"\0\1\0\0" + bytes(8))
         for topic, messages in topics.items():
             connection = bag.add_connection(topic, messages[0].__msgtype__, typestore=store)
             for tenth, message in enumerate(messages):
@@ -177,11 +184,37 @@ def write_bag(path, kind):
 @pytest.mark.parametrize("kind", ["ros1", "sqlite", "mcap"])
 def test_ros_bags(tmp_path, kind):
     path = write_bag(tmp_path / ("a.bag" if kind == "ros1" else "a"), kind)
-    options = {"columns": {"crank_angle": "[deg]"}, "matrices": {"/stim/pulse_width_us": MATRIX["pulse_width_us"]}}
     for place in (path, *(path.glob("a*") if kind != "ros1" else ())):
-        log = read_log(place, **options)
+        log = read_log(place, **BAG_OPTIONS)
         assert_is_the_ride(log, EPOCH)
         assert "/trike/speed" in " ".join(log.notes) and "/camera" in " ".join(log.notes)
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "mcap"])
+def test_service_events_and_broken_definitions_spoil_no_other_topic(tmp_path, kind):
+    others = [
+        ("/arm/_service_event", "lab/srv/Arm_Event", f"{RULE}\nSRV: lab/srv/Arm\nbool on\n---\nbool done\n"),
+        ("/garbled", "lab/msg/Garbled", "what ? is ! this"),
+        ("/partial", "lab/msg/Partial", "lab/Missing inner"),
+        ("/idl", "lab/msg/Load", RULE + "\nIDL: lab/msg/Load\nmodule lab {module msg {struct Load {double a;};};};"),
+    ]
+    path = write_bag(tmp_path / "a", kind, others)
+    for place in (path, *path.glob("a*")):
+        log = read_log(place, **BAG_OPTIONS)
+        assert_is_the_ride(log, EPOCH)
+        assert all(topic in log.notes[0] for topic, *_ in others[:3]) and "/idl/a" in log.notes[-1]
+
+
+def test_a_type_that_the_recorder_could_not_define(tmp_path):
+    others = [("/arm/_service_event", "lab/srv/Arm_Event", f"{RULE}\nIDL: ")]
+    mcap = next(write_bag(tmp_path / "a", "mcap", others).glob("*.mcap"))
+    mcap.write_bytes(mcap.read_bytes().replace(b"ros2idl", b"unknown"))
+    assert_is_the_ride(read_log(mcap, **BAG_OPTIONS), EPOCH)
+    db3 = next(write_bag(tmp_path / "b", "sqlite", others).glob("*.db3"))
+    with closing(sqlite3.connect(db3)) as database, database:
+        database.execute("UPDATE message_definitions SET encoding = 'unknown' WHERE encoding = 'ros2idl'")
+    with pytest.raises(FesgenError, match="could not define.*ros2 bag convert"):
+        read_log(tmp_path / "b")
 
 
 def test_a_bag_that_is_cut_short_is_called_a_damaged_bag(tmp_path):
@@ -195,7 +228,7 @@ def test_a_bag_that_is_cut_short_is_called_a_damaged_bag(tmp_path):
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     write_bag(tmp_path / "a.bag", "ros1")
     save_v73(tmp_path / "a.mat", {"angle_deg": DEGREES})
-    for module in ("rosbags.highlevel", "pymatreader"):
+    for module in ("rosbags", "pymatreader"):
         monkeypatch.setitem(sys.modules, module, None)
     for name in ("a.bag", "a.mat"):
         with pytest.raises(FesgenError, match=r'pip install "fesgen\[logs\]"'):
@@ -256,3 +289,13 @@ def test_an_hdf5_file_cannot_lead_to_another_or_unpack_without_end(tmp_path):
     for name, message in (("a.h5", "is a link"), ("b.h5", "unpacks to more than")):
         with pytest.raises(FesgenError, match=message):
             read_log(tmp_path / name)
+
+
+def test_the_numbers_that_stand_for_a_matlab_object_are_no_samples(tmp_path):
+    reference = np.array([0xDD000000, 2, 1, 1, 1, 1], np.uint32)
+    save_v73(tmp_path / "a.mat", {"angle_deg": reference, "trial": {"time_s": reference}})
+    with pytest.raises(FesgenError, match="timeseries, are not read: 'angle_deg', 'trial.time_s'. Save their arrays"):
+        read_log(tmp_path / "a.mat")
+    save_v73(tmp_path / "b.mat", {"angle_deg": DEGREES, "pulse_width_us": reference})
+    log = read_log(tmp_path / "b.mat")
+    assert log.values.keys() == {"crank_angle"} and "'pulse_width_us'" in log.notes[0]

@@ -220,3 +220,26 @@ def test_a_step_back_that_is_no_wrap_is_refused(read, times, header, row):
 def test_names_for_a_matrix_are_never_ignored(read, text, names, phrase):
     with pytest.raises(FesgenError, match=phrase):
         read(text, matrices={"": names.split(",")})
+
+
+SETTINGS = "note,a ride\nside,right\ncurrent_ma,60\ncrank_angle_deg,90\n"
+
+
+@pytest.mark.parametrize("rows", ["a,b,c\n1,2,3\n", "a,b,c\ns,deg,us\n1,2,3\n"])
+def test_a_setting_is_not_taken_for_the_header(read, rows):
+    with pytest.raises(FesgenError, match="Row 5 has 'a', 'b'"):
+        read(SETTINGS + rows)
+    assert read(SETTINGS + rows, columns={"crank_angle": "b [rad]"}).values["crank_angle"].tolist() == [2]
+
+
+def test_other_names_of_the_time_yield_to_the_plain_ones(read):
+    with pytest.raises(FesgenError, match=r"'sim_time': no unit.*time=\[s\]"):
+        read("sim_time,angle_deg\n1,2\n")
+    assert read("t_host_ms,angle_deg\n1000,2\n").values["time"].tolist() == [1]
+    assert read("unix_time_s,time_s,angle_deg\n9,1,2\n").values["time"].tolist() == [1]
+
+
+def test_columns_with_times_of_their_own(read):
+    log = read("Time (s),angle_rad,Time (s),R Quad PW (us)\n0,1,0.5,200\n1,2,1.5,0\n2,3,,\n")
+    assert log.values["time"].tolist() == [0, 0.5, 1, 1.5, 2] and log.values["crank_angle"].tolist() == [1, 1, 2, 2, 3]
+    assert log.values["pulse_width"].tolist() == [0, 200, 200, 0, 0]
