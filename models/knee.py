@@ -8,10 +8,13 @@ from fesgen.library import (
     Damper,
     FirstOrderMuscle,
     Fixed,
+    Law,
     MonoArticular,
+    Pid,
     Revolute,
     Rise,
     Settings,
+    SlidingMode,
     Tracking,
 )
 from fesgen.modeling import (
@@ -40,18 +43,27 @@ class Controller(Block):
     target_deg = Input(unit="deg", doc="the angle to follow")
     enable = Input(unit="bool", doc="false switches the stimulation off until the next init")
     pulse_width_us = Output(unit="us", min=0, max=500, doc="the quadriceps' pulse width; 0 is no pulse")
-    effort = Output(unit="1", safe=None, doc="the law's u, from 0 to 1")
+    effort = Output(unit="1", safe=None, doc="the share of full stimulation that is asked for, from 0 to 1")
 
     threshold_us = Parameter(120.0, unit="us", min=0, doc="believed pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, doc="believed pulse width of full force")
+    holding_effort = Parameter(0.32, unit="1", min=0, max=1, doc="believed effort that holds the shank level")
+    rate_gain = Parameter(0.03, unit="s/rad", min=0, doc="gain on the rate of the error, which damps the swing")
     highest_deg = Parameter(85.0, unit="deg", min=0, max=90, doc="the greatest angle that is no fault")
     max_interval = Parameter(0.05, unit="s", min=0, doc="the longest time between two steps")
     last_error = Memory(unit="rad", doc="target less measured angle at the step before")
 
-    def __init__(self) -> None:
+    def __init__(self, ride: Settings | None = None) -> None:
         super().__init__()
         self.observer = CadenceObserver(bandwidth=60.0)
-        self.law = Rise(alpha1=4.0, alpha2=4.0, ks=-0.96, beta=0.02)
+        # Behind the muscle's delay, a gain on the angle feeds the shank's own swing, so these are low.
+        gains: dict[type[Law], dict[str, float]] = {
+            Rise: {"alpha1": 4.0, "alpha2": 4.0, "ks": -0.995, "beta": 0.02},
+            Pid: {"kp": 0.005, "ki": 0.1},
+            SlidingMode: {"alpha": 8.0, "k1": 0.005, "k2": 0.02, "k3": 0.0, "k4": 0.0, "boundary": 2.0},
+        }
+        law = Law.chosen(ride) if ride else Rise
+        self.law = law(**gains.get(law, {}))
 
     def step(self) -> None:
         self.require("over_extension", self.angle_deg <= self.highest_deg, "the knee came too near to straight")
@@ -59,7 +71,9 @@ class Controller(Block):
         error = (self.target_deg - self.angle_deg) * DEG
         error_rate = self.observer.update(error - self.last_error, self.elapsed)
         self.last_error = error
-        self.effort = ca.fmin(ca.fmax(self.law.effort(Tracking(error, error_rate, 0, self.elapsed, (0, 1))), 0), 1)
+        base = self.holding_effort * ca.sin(self.target_deg * DEG) + self.rate_gain * error_rate
+        feedback = self.law.effort(Tracking(error, error_rate, 0, self.elapsed, (-base, 1 - base)))
+        self.effort = ca.fmin(ca.fmax(base + feedback, 0), 1)
         width = self.threshold_us + self.effort * (self.saturation_us - self.threshold_us)
         self.pulse_width_us = ca.if_else(self.effort > 0, width, 0)
 
@@ -95,7 +109,7 @@ class Plant(Component):
         super().__init__()
         self.thigh, self.knee = Fixed(x=constant(0), y=constant(0)), Revolute()
         self.shank = Body(mass=4.575, com=0.261, inertia=0.147)
-        self.tissue = Damper(damping=1.53)  # as measured on stimulated, paralysed knees
+        self.tissue = Damper(damping=1.53)  # a mean of untrained, denervated paraplegic knees under stimulation
         self.activation = FirstOrderMuscle()
         self.quadriceps = MonoArticular("vasti", strength=40.0, recline_deg=constant(0))
         self.scorecard = Scorecard(settle=ride["simulation.settle"] if ride else 0.0)

@@ -94,7 +94,7 @@ def _chi(ride: Ride, crank_angles: np.ndarray) -> dict[str, np.ndarray] | None:
 def _checked(q3_deg: Iterable[float]) -> list[float]:
     try:
         angles = [] if isinstance(q3_deg, str | bytes) else [float(angle) for angle in islice(q3_deg, MOST_ANGLES + 1)]
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, KeyError):
         angles = []
     if not all(map(math.isfinite, angles)) or not 0 < len(angles) <= MOST_ANGLES:
         raise FesgenError(f"Give a list of 1 to {MOST_ANGLES:,} finite angles, such as 0,30,60.")

@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fesgen.analysis.guard_stops import MOST_STOPS, guard_stops
-from fesgen.analysis.identification.conventions import measured, naming
+from fesgen.analysis.identification.conventions import Measured, at_logged_frequency, measured, naming, require_options
 from fesgen.analysis.identification.driven import Driven, unknown_torque
+from fesgen.analysis.identification.outputs import Recording, output_verdict
 from fesgen.analysis.identification.prediction import HORIZON, Figures, predict, verdict
 from fesgen.analysis.identification.readings import eccentricity_notes
 from fesgen.analysis.identification.ridden import ridden
@@ -18,9 +19,11 @@ from fesgen.display import Digest, Shown, data_frame
 from fesgen.engine.log_text import csv_of
 from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError
+from fesgen.figures.panel import Panel
+from fesgen.logs.in_memory import as_files
 from fesgen.ride.keys.devices import ENCODER_KEYS
-from fesgen.ride.reading import as_cycling_ride
-from fesgen.ride.ride import Ride
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride, family_of
 from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.rigid_legs import require_rigid_legs
 
@@ -35,6 +38,9 @@ class Replay(Shown):
 
     `seen` and `unseen` have the RMS errors of the model and of three baselines, before and after `unseen_from_s`.
     `identify` never fits the unseen part. `stops` are those that the firmware's guard would have made.
+
+    For a model without a cycle, each logged output has the columns NAME_measured and NAME_model, and the errors
+    NAME_model_rms and NAME_mean_rms.
     """
 
     ride: Ride
@@ -44,6 +50,7 @@ class Replay(Shown):
     stops: tuple[Failure, ...]
     notes: tuple[str, ...]
     _samples: dict[str, np.ndarray] = field(repr=False)
+    _panels: tuple[Panel, ...] = field(default=(), repr=False)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -57,7 +64,10 @@ class Replay(Shown):
         rows = [(name, self.seen[name], self.unseen[name]) for name in self.seen]
         stops = [f"The guard would have stopped the ride. {stop}" for stop in self.stops]
         return Digest(
-            f"Replay of {self.ride.name}", ("Cadence error", "seen", "never fitted"), rows, [*stops, *self.notes]
+            f"Replay of {self.ride.name}",
+            ("Error" if self._panels else "Cadence error", "seen", "never fitted"),
+            rows,
+            [*stops, *self.notes],
         )
 
     def to_pandas(self) -> "DataFrame":
@@ -70,17 +80,19 @@ class Replay(Shown):
 
     def plot(self) -> "Figure":
         """Draw the predicted against the measured cadence, and the errors."""
+        from fesgen.figures.fit import fit_figure
         from fesgen.figures.replay import replay_figure
 
-        return replay_figure(self)
+        return fit_figure(f"Replay of {self.ride.name}", self._panels) if self._panels else replay_figure(self)
 
 
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def replay(
-    log: str | Path,
+    log: Any,
     ride: Ride | str | Path,
     *,
     horizon: float = HORIZON,
+    pulses: Any = None,
     columns: Mapping[str, str] | None = None,
     matrices: Mapping[str, Sequence[str]] | None = None,
     angle_zero_deg: float | None = None,
@@ -91,19 +103,38 @@ def replay(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Replay:
-    """Predict a log's cadence from its stimulation, `horizon` seconds at a time. The rest is as in `identify`."""
-    ride = as_cycling_ride(ride, "A replay")
-    require_rigid_legs(ride, "A replay")
-    if not isinstance(horizon, int | float) or not 0.1 <= horizon <= 60:
-        raise FesgenError(f"The horizon is {horizon!r}. It must be 0.1 to 60 s.")
-    reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}
-    read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)
+    """Predict a log's cadence from its stimulation, `horizon` seconds at a time. The rest is as in `identify`.
+
+    A model without a cycle runs under the log's inputs from start to end, and predicts its logged outputs.
+    """
+    ride = as_ride(ride)
+    reading = {"columns": columns, "matrices": matrices, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    of_a_crank = {
+        "angle_zero_deg": angle_zero_deg,
+        "angle_direction": angle_direction,
+        "reverse": reverse,
+        "side": side,
+    }
+    require_options(ride, of_a_crank | {"horizon": None if horizon == HORIZON else horizon}, {"pulses": pulses})
+    if log is None:
+        raise FesgenError("Give a log to replay.")
+    with as_files([log, pulses]) as (path, pulses):
+        if not family_of(ride).has_cycle:
+            return _of_outputs(ride, Recording(ride, path, pulses, reading))
+        require_rigid_legs(ride, "A replay")
+        if not isinstance(horizon, int | float) or not 0.1 <= horizon <= 60:
+            raise FesgenError(f"The horizon is {horizon!r}. It must be 0.1 to 60 s.")
+        read = measured(path, ride, angle_zero_deg, angle_direction, reverse, side=side, **reading)
+        return _of_a_crank(ride, read, path, horizon)
+
+
+def _of_a_crank(ride: Ride, read: Measured, log: str | Path, horizon: float) -> Replay:
     notes, is_stimulated = [*ride_notes(ride, used=ENCODER_KEYS), *read.notes], read.is_stimulated()
     with naming(log, notes):
         grid = ridden(read, ride, notes)
-        found = predict(grid, Driven(ride, read, grid, notes), horizon)
+        found = predict(grid, Driven(at_logged_frequency(ride, read.log, notes), read, grid, notes), horizon)
         stops = guard_stops(ride, read.values["time"], read.angle, is_stimulated | ~is_stimulated.any())
-    if not read.is_counted and angle_zero_deg is None and ride["encoder.zero_deg"]:
+    if not read.is_counted and read.zero_deg is None and ride["encoder.zero_deg"]:
         notes.append(
             "The logged angle was taken as the crank angle itself. If it is the encoder's bare reading, give "
             f"--angle-zero-deg {ride['encoder.zero_deg']:g}."
@@ -120,6 +151,21 @@ def replay(
     samples |= {f"{name}_rpm": own for name, own in found.predicted.items()}
     seen, unseen = found.errors(False), found.errors(True)
     return Replay(ride, seen, unseen, began + found.unseen_from, tuple(stops), tuple(notes), samples)
+
+
+def _of_outputs(ride: Ride, recording: Recording) -> Replay:
+    is_seen, time, notes = recording.fitted_rows(None, None), recording.time + recording.began, list(recording.notes)
+    samples, seen, unseen, panels = {"time_s": time}, dict[str, float | None](), dict[str, float | None](), []
+    for name, logged in recording.measured.items():
+        model = recording.course(recording.simulation.numbers, name)
+        samples |= {f"{name}_measured": logged, f"{name}_model": model}
+        for errors, rows in ((seen, is_seen), (unseen, ~is_seen)):
+            errors |= {f"{name}_{key}": own for key, own in recording.errors(name, model, is_seen, rows).items()}
+        notes.append(
+            output_verdict(name, recording.units[name], *recording.errors(name, model, is_seen, ~is_seen).values())
+        )
+        panels.append(recording.panel(name, name, model))
+    return Replay(ride, seen, unseen, float(time[~is_seen][0]), (), tuple(notes), samples, tuple(panels))
 
 
 def _notes(ride: Ride, is_stimulated: bool, stops: int) -> Iterator[str]:

@@ -16,7 +16,7 @@ from fesgen.figures.shares import has_pattern
 from fesgen.figures.style import png
 from fesgen.ride.ride import family_of, given_values
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, users_keys
-from fesgen.runtime.summaries import key_of
+from fesgen.runtime.summaries import OF_EXHAUSTION, key_of
 from fesgen.runtime.system import RideSystem
 
 # Each entry of the energy account, and 1 if it is positive when it gives energy to the ride.
@@ -35,16 +35,16 @@ FLOWS = {
 def html_report(result: Result) -> str:
     ride = result.ride
     system = RideSystem(ride)
-    pictures = {"ride": _embedded(png(result.plot()), "png")}
+    pictures = {"ride": embedded(png(result.plot()), "png")}
     if family_of(ride).has_cycle:
-        pictures["animation"] = _embedded(gif(result), "gif")
+        pictures["animation"] = embedded(gif(result), "gif")
     if "animation" in pictures and has_pattern(ride):
-        pictures["pattern"] = _embedded(png(plot_pattern(ride)), "png")
-        pictures["forces"] = _embedded(png(plot_forces(ride)), "png")
+        pictures["pattern"] = embedded(png(plot_pattern(ride)), "png")
+        pictures["forces"] = embedded(png(plot_forces(ride)), "png")
     summary = []
     declarations = {key_of(name): system.model.variables[name] for name in system.equations.summary_variables()}
     for name, value in result.summary.items():
-        declared = declarations[name]
+        declared = declarations.get(name, OF_EXHAUSTION)
         shown = "undefined" if value is None else f"{value:.4g}"
         summary.append({"name": name, "value": shown, "unit": _unit(declared.unit), "doc": declared.doc})
     tables: dict[str, list[dict[str, Any]]] = {}
@@ -108,5 +108,5 @@ def _unit(unit: str) -> str:
     return "" if unit in ("1", "any") else unit
 
 
-def _embedded(data: bytes, kind: str) -> str:
+def embedded(data: bytes, kind: str) -> str:
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"

@@ -1,5 +1,6 @@
 """The figure of one ride: cadence, error, stimulation and fitness, and for a long ride its last seconds beside them."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +13,13 @@ from fesgen.figures import style
 from fesgen.figures.rig_panels import panels_of
 from fesgen.library import Mode
 
-NEEDED = {"cadence_rpm", "target_cadence_rpm", "position_error_deg"}  # columns
+NEEDED = {"cadence_rpm", "target_cadence_rpm"}  # columns
 CLOSE_UP = 3.0  # s
 LONGEST_WITHOUT_CLOSE_UP = 8.0  # s
 MOST_TURNS_DRAWN = 10  # with more, the bursts of stimulation blur into one another
 MOST_POINTS = 4000
+SPARSEST_CLOSE_UP = 0.06  # s between samples; fewer would show their beat with the crank, and not its ripple
+MOST_STRETCHES, FEWEST_SAMPLES = 500, 20  # of whole turns, that are each averaged
 LARGEST_DRAWN = 1e12  # a diverging run ends in numbers that overflow the axes
 
 
@@ -24,9 +27,10 @@ def ride_figure(result: Any) -> Figure:
     """`result` is what `fesgen.simulate` returns."""
     time = np.asarray(result["time_s"])
     sides = [side for side in SIDES if any(f"{side}_{group}_stimulation" in result.columns for group in GROUPS)]
-    close_up = time.size > 0 and time[-1] > LONGEST_WITHOUT_CLOSE_UP
+    is_long = time.size > 0 and time[-1] > LONGEST_WITHOUT_CLOSE_UP
+    close_up = is_long and time[-1] < SPARSEST_CLOSE_UP * time.size
     labels = _labels(result, sides)
-    figure = style.new_figure(result.ride.name, 11 if close_up else 9, 1.2 + 1.6 * len(labels))
+    figure = style.new_figure(result.ride.name, 11 if is_long else 9, 1.2 + 1.6 * len(labels))
     _fix_margins(figure, len(labels))
     widths = [3, 2] if close_up else [3]
     grid: Any = figure.subplots(len(labels), len(widths), sharex="col", squeeze=False, width_ratios=widths)
@@ -64,7 +68,8 @@ def _fix_margins(figure: Figure, rows: int) -> None:
 
 def _labels(result: Any, sides: list[str]) -> list[str]:
     error = "reference − encoder" if "stored_error_deg" in result.columns else "target − crank"
-    labels = ["Cadence (rpm)", f"Position error (°)\n{error}", *(f"Stimulation\n{side} leg" for side in sides)]
+    second = f"Position error (°)\n{error}" if "position_error_deg" in result.columns else "Cadence error\n(rpm)"
+    labels = ["Cadence (rpm)", second, *(f"Stimulation\n{side} leg" for side in sides)]
     return [*labels, *panels_of(result)] + (["Fitness\n1 is rested"] if _tiring(result) else [])
 
 
@@ -85,23 +90,41 @@ def _draw_column(column: Sequence[Axes], result: Any, sides: list[str], rows: sl
     if "reference_cadence_rpm" in result.columns:
         reference = thinned(time, values("reference_cadence_rpm"))
         column[0].plot(*reference, color=style.TARGET, linewidth=1.4, linestyle="--", label="reference")
-    column[0].plot(*thinned(time, cadence), color=style.MEASURED, linewidth=0.9, label="rider")
-    column[1].plot(*thinned(time, values("position_error_deg")), color=style.MEASURED, linewidth=0.9)
     turns = _turn_starts(time, cadence)
+    together = max(
+        math.ceil(turns.size / MOST_STRETCHES), math.ceil(FEWEST_SAMPLES * turns.size / max(time.size, 1)), 1
+    )
+    stretches = turns[::together]
+
+    def draw(axes: Axes, own: np.ndarray, **look: Any) -> None:
+        if together == 1 or stretches.size < 3:
+            axes.plot(*thinned(time, own), **look)
+            return
+        least, most = (np.repeat(extreme.reduceat(own, stretches), 2) for extreme in (np.fmin, np.fmax))
+        spans = np.repeat(np.append(time[stretches], time[-1]), 2)[1:-1]
+        axes.fill_between(spans, least, most, color=look["color"], alpha=0.3, linewidth=0)
+        axes.plot(*_mean_per_turn(time, own, stretches), **look)
+        axes.set_title("mean and range", loc="right", y=1, fontsize="small", pad=2)
+
+    draw(column[0], cadence, color=style.MEASURED, linewidth=0.9, label="rider")
+    has_position = "position_error_deg" in result.columns
+    error = values("position_error_deg") if has_position else values("target_cadence_rpm") - cadence
+    draw(column[1], error, color=style.MEASURED, linewidth=0.9)
     for axes, side in zip(column[2 : 2 + len(sides)], sides, strict=True):
-        averaged = turns.size > MOST_TURNS_DRAWN
+        averaged = turns.size > MOST_TURNS_DRAWN and stretches.size > 2
         for group in GROUPS:
             if (name := f"{side}_{group}_stimulation") in result.columns:
-                points = _mean_per_turn(time, values(name), turns) if averaged else (time, values(name))
+                points = _mean_per_turn(time, values(name), stretches) if averaged else (time, values(name))
                 axes.plot(*thinned(*points), color=style.GROUP_COLOURS[group], linewidth=1.4, label=group)
         if averaged:
-            axes.set_title("mean of each turn", loc="right", y=1, fontsize="small", pad=2)
+            title = "mean of each turn" if together == 1 else f"mean of {together} turns"
+            axes.set_title(title, loc="right", y=1, fontsize="small", pad=2)
         axes.update_datalim([(0, 0)], updatex=False)
         if axes is not column[2]:
             axes.sharey(column[2])
     for axes, lines in zip(column[2 + len(sides) :], panels_of(result).values(), strict=False):
         for name, label, colour, width, dashes in lines:
-            axes.plot(*thinned(time, values(name)), color=colour, linewidth=width, linestyle=dashes, label=label)
+            draw(axes, values(name), color=colour, linewidth=width, linestyle=dashes, label=label)
         if lines[0].label and rows.start is None:
             axes.legend(ncols=len(lines), frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 0.94))
     for channel in _tiring(result):

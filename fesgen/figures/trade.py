@@ -1,6 +1,7 @@
-"""What `compare` found, as the trade between stimulation, cadence error and force direction."""
+"""What `compare` found, as the trade between stimulation, cadence error and force direction, or else as bars."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -8,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from fesgen.errors import FesgenError
 from fesgen.figures import style
 
 COLOURS = (*style.GROUP_COLOURS.values(), style.MEASURED)
@@ -23,7 +25,16 @@ LABELS = {
 
 
 def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
-    """Draw each row of `compare` as a point, for each pair of charge, cadence error and force direction."""
+    """Draw each row of `compare` as a point, for each pair of charge, cadence error and force direction.
+
+    Several rides, and the laws of a model without a cycle, are drawn as bars, with a panel for each figure.
+    """
+    if not (isinstance(comparison, Mapping) and comparison.get("rows")):
+        raise FesgenError(
+            "plot_comparison takes the Comparison that compare gives. Any other result has its own plot()."
+        )
+    if "allocation" not in comparison["rows"][0]:
+        return _bars(comparison["rows"])
     cost = CHARGE if any(row.get(CHARGE) is not None for row in comparison["rows"]) else DOSE
     panels = ((cost, ERROR), (cost, DIRECTION), (DIRECTION, ERROR))
     rows = [row for row in comparison["rows"] if all(row[name] is not None for name in (cost, ERROR, DIRECTION))]
@@ -53,6 +64,24 @@ def plot_comparison(comparison: Mapping[str, Any]) -> Figure:
     if left_out := len(comparison["rows"]) - len(rows):
         caption += f" {left_out} of {len(comparison['rows'])} rides gave no figures, and are not shown."
     style.legend_below(figure, handles, len(handles), caption)
+    return figure
+
+
+def _bars(rows: Sequence[Mapping[str, Any]]) -> Figure:
+    label, *names = (name for name in rows[0] if name not in ("failure", "failure_code"))
+    across = min(len(names), 3)
+    down = math.ceil(len(names) / across)
+    figure = style.new_figure("Side by side, simulated", 3 + 3 * across, 0.6 + down * (0.9 + 0.35 * len(rows)))
+    ticks = [row[label].replace("$", r"\$") + " (failed)" * bool(row["failure"]) for row in rows]
+    for index, name in enumerate(names):
+        axes = figure.add_subplot(down, across, index + 1)
+        lengths = [math.nan if row[name] is None else row[name] for row in rows]
+        axes.barh(range(len(rows)), lengths, color=style.GROUP_COLOURS["quadriceps"])
+        for place in (place for place, length in enumerate(lengths) if math.isnan(length)):
+            axes.text(0.02, place, "no value", color=style.FAINT, va="center", transform=axes.get_yaxis_transform())
+        style.tidy(axes)
+        axes.set_yticks(range(len(rows)), [""] * len(rows) if index % across else ticks)
+        axes.set(xlabel=name, ylim=(len(rows) - 0.5, -0.5))
     return figure
 
 

@@ -50,6 +50,13 @@ def compiled_rider(ride: Ride) -> "CompiledRider":
     return _remembered(ride, load_model(ride["model"]))
 
 
+def with_its_freewheel(ride: Ride) -> "CompiledRider":
+    if not ride["cycle.freewheel"] or ride["road.enabled"]:
+        return compiled_rider(ride)
+    ride = ride.with_values(QUIET | {"cycle.freewheel": True})
+    return CompiledRider(ride, equations_of(ride))
+
+
 @lru_cache(maxsize=8)
 def _remembered(ride: Ride, model_file: ModuleType) -> "CompiledRider":
     """The module is part of the key, since its file may have been edited."""

@@ -65,9 +65,19 @@ def test_a_cumulative_angle_in_radians_that_comes_to_rest(fit):
     assert_found(fit({"t (ms)": 1000 * time[::20], "angle [rad]": np.radians(angle[::20] - 20)}), 20)
 
 
-@pytest.mark.parametrize("values", [{}, {"cycle.freewheel": True}])
-def test_a_motor_driven_log(fit, driven, values):
-    assert_found(fit(logged(*driven, zero_deg=-25, uneven=0.5, outliers=0.02), values), -25)
+def test_a_motor_driven_log(fit, driven):
+    """The motor's torque falls with the speed, so the load can be told only through the inertia."""
+    found = fit(logged(*driven, zero_deg=-25, uneven=0.5, outliers=0.02))
+    assert_found(found, -25, {key: TRUTH[key] for key in ("cycle.inertia", "cycle.damping")})
+    assert found.ride["cycle.load"] == pytest.approx(TRUTH["cycle.load"], abs=0.2)
+
+
+@pytest.mark.thorough
+def test_a_freewheel_that_slips_in_every_half_turn(fit):
+    rig = {"cycle.freewheel": True}
+    found = fit(logged(*motor_driven(rig), zero_deg=-25, uneven=0.5, outliers=0.02), rig)
+    assert found.ride["cycle.inertia"] == pytest.approx(TRUTH["cycle.inertia"], rel=0.1)
+    assert -37 < found.estimates[ZERO].low < -25 < found.estimates[ZERO].high < 0
 
 
 @pytest.mark.parametrize("motor", [0, 1])
@@ -91,7 +101,7 @@ def test_one_cadence_does_not_tell_damping_from_load(fit):
     assert "wide range of cadences" in found.undetermined["cycle.damping"]
     assert found.ride["cycle.damping"] == 0.2 and "cycle.damping" not in found.estimates
     assert found.ride["cycle.load"] == pytest.approx(0.6 + 0.1 * 50 * np.pi / 30, rel=0.05)
-    assert any("only if the ride is right about" in note for note in found.notes)
+    assert found.estimates["cycle.resistance"].value == pytest.approx(0.6 + 0.3 * 50 * np.pi / 30, rel=0.03)
 
 
 def test_no_load_is_not_fitted_as_a_negative_one(fit):

@@ -43,6 +43,7 @@ def test_trials_give_the_strengths_and_the_currents_of_threshold_and_saturation(
     assert any("chronaxie_us is assumed" in note for note in found.notes)
 
 
+@pytest.mark.thorough
 def test_a_time_series_with_a_column_for_each_channel_and_the_width_from_the_ride(tmp_path):
     log = by_current(series_log(RIDER))
     channel, current = log.pop("channel"), log.pop("current_ma")

@@ -65,6 +65,7 @@ def test_n_d_and_its_derivative_agree_with_differences_of_the_inverse_dynamics(c
         assert np.abs(ours - theirs).max() < tolerance * np.abs(theirs).max()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("radius", [0.01, 0.5, 3.0])
 def test_rho_bounds_fresh_samples_and_is_not_far_above_them(bounds, radius):
     random, alphas = np.random.default_rng(7), (1.5, 1.5)
@@ -109,6 +110,7 @@ def test_p_and_v_follow_the_papers_derivatives_at_every_step():
     assert (fine < 0.01).all() and (fine < coarse / 3).all()
 
 
+@pytest.mark.thorough
 def test_the_rise_of_v_shrinks_with_the_step():
     rises = []
     for step, tolerance in ((2e-4, 2e-3), (2e-5, 1e-4), (5e-6, 2e-5)):

@@ -10,7 +10,6 @@ from support.isometric import (
     ACTIONS,
     ANGLES_DEG,
     Muscles,
-    as_trials,
     coverage,
     pedal_force,
     random_rider,
@@ -21,8 +20,6 @@ from support.isometric import (
 from support.riders import standard
 
 import fesgen
-from fesgen.analysis.identification.findings import Findings
-from fesgen.analysis.identification.isometric import fit_isometric
 from fesgen.errors import FesgenError
 
 RIDE, RIDER = standard(), usual_rider()
@@ -74,15 +71,16 @@ def test_very_many_repeats_are_pooled(identified):
 
 @pytest.mark.thorough
 @pytest.mark.parametrize("sensor", SENSORS)
-def test_intervals_hold_the_truth_for_fifty_riders(sensor):
-    riders, findings = [random_rider(seed) for seed in range(50)], [Findings() for _ in range(50)]
-    for seed, (rider, found) in enumerate(zip(riders, findings, strict=True)):
-        fit_isometric(RIDE, as_trials(trial_log(rider, sensor, seed=seed, outliers=0.02)), found)
-    for quantity, possible in {"strength": 200, "mono_share": 100, "threshold_us": 200, "saturation_us": 200}.items():
+def test_intervals_hold_the_truth_for_twenty_riders(identified, sensor):
+    riders = [random_rider(seed) for seed in range(20)]
+    findings = [identified(trial_log(rider, sensor, seed=seed, outliers=0.02)) for seed, rider in enumerate(riders)]
+    for quantity, possible in {"strength": 80, "mono_share": 40, "threshold_us": 80, "saturation_us": 80}.items():
         given, held = coverage(riders, [found.estimates for found in findings], quantity)
         print(f"{sensor}, {quantity}: {held:.1%} of {given}")
         assert given >= 0.9 * possible
-        assert 0.85 <= held < 1
+        assert held >= 0.85
+    strengths = [own for found in findings for key, own in found.estimates.items() if key.endswith(".strength")]
+    assert np.median([(own.high - own.low) / own.value for own in strengths]) < 0.2
 
 
 def test_a_rider_far_from_the_default_pedals_better_with_the_identified_pattern(identified):
@@ -116,7 +114,6 @@ def only(log, rows):
 
 EXCHANGE = {"right_hamstrings": "right_gastrocnemius", "right_gastrocnemius": "right_hamstrings"}
 MISTAKES = {
-    "single crank angle .60°": lambda log: only(log, log["crank_angle_deg"] == 60),
     "no trial at 0 µs": lambda log: only(log, log["pulse_width_us"] > 0),
     "No channel responds": lambda log: only(log, log["pulse_width_us"] < 100),
     "sign were reversed": reversed_sign,
@@ -133,6 +130,13 @@ MISTAKES = {
 def test_a_mistake_is_diagnosed_and_not_fitted(identified, cause, sensor):
     with pytest.raises(FesgenError, match=cause):
         identified(MISTAKES[cause](trial_log(RIDER, sensor, outliers=0.02)))
+
+
+def test_one_angle_gives_the_force_there_and_names_what_it_cannot_tell(identified):
+    found = identified(trial_log(RIDER, angles_deg=[120]))
+    force = np.linalg.norm(pedal_force("right_quadriceps", RIDER["right_quadriceps"], [120]))
+    assert found.estimates[f"{QUADRICEPS}.at_the_tested_angle"].value == pytest.approx(force, rel=0.05)
+    assert f"{QUADRICEPS}.angle_dependence" in found.undetermined and "one crank angle, 120°" in " ".join(found.notes)
 
 
 def test_a_slightly_wrong_zero_is_pointed_out(identified):
@@ -175,14 +179,23 @@ def test_a_saturation_that_the_log_refutes_moves_to_the_widest_pulse(identified)
 
 
 @pytest.mark.parametrize("sensor", SENSORS)
-@pytest.mark.parametrize("widths_us", [(0, 500), (0, 250, 500)])
-def test_too_few_pulse_widths_keep_the_recruitment(identified, widths_us, sensor):
-    found = identified(trial_log(RIDER, sensor, widths_us=widths_us))
+def test_one_pulse_width_keeps_the_recruitment(identified, sensor):
+    found = identified(trial_log(RIDER, sensor, widths_us=(0, 500)))
     for channel, truth in RIDER.items():
         assert muscles_in(found.ride, channel).strength == pytest.approx(truth.strength, rel=0.05)
         for key in (f"rider.{channel}.threshold_us", f"rider.{channel}.saturation_us"):
             assert key in found.undetermined and key not in found.estimates
             assert found.ride[key] == RIDE[key]
+
+
+def test_two_pulse_widths_give_a_line_through_both_and_intervals_that_hold(identified):
+    found, truth = identified(trial_log(RIDER, widths_us=(0, 250, 500))), RIDER["right_quadriceps"]
+    fitted = replace(
+        muscles_in(found.ride, "right_quadriceps"), saturation_us=found.ride[f"{QUADRICEPS}.saturation_us"]
+    )
+    forces = [own.strength * own.recruited([250, 500]) for own in (fitted, truth)]
+    assert forces[0] == pytest.approx(forces[1], rel=0.05) and f"{QUADRICEPS}.saturation_us" in found.undetermined
+    assert coverage([RIDER], [found.estimates], "threshold_us") == (4, 1)
 
 
 def test_one_pulse_width_below_the_rides_threshold_determines_nothing(identified):

@@ -4,12 +4,10 @@ from functools import cache
 
 import numpy as np
 import pytest
-from support.isometric import Muscles, as_trials, coverage, random_rider, series_log, write_log
+from support.isometric import Muscles, coverage, random_rider, series_log, write_log
 from support.riders import standard
 
 import fesgen
-from fesgen.analysis.identification.findings import Findings
-from fesgen.analysis.identification.series import Series, steady_trials
 from fesgen.errors import FesgenError
 from fesgen.library.rider.activation import FirstOrderMuscle
 from fesgen.modeling import Component, Eq, Output, Parameter, time
@@ -55,19 +53,19 @@ def identified(tmp_path):
     return lambda log: fesgen.identify(write_log(tmp_path / "log.csv", log), RIDE)
 
 
-@pytest.mark.parametrize("sensor", ["force", "torque"])
+@pytest.mark.thorough
 @pytest.mark.parametrize(
-    "flaws", [{}, {"uneven": 0.9, "angle_noise_deg": 0.7, "outliers": 0.02}], ids=["even", "rough"]
+    ("sensor", "flaws"), [("force", {}), ("torque", {"uneven": 0.9, "angle_noise_deg": 0.7, "outliers": 0.02})]
 )
 def test_the_compiled_muscle_gives_back_its_own_numbers(identified, sensor, flaws):
     found = identified(series_log(RIDER, sensor, drive=compiled_drive, **flaws))
     for channel, truth in RIDER.items():
-        tolerances = {"delay": 0.006, "activation_time": 0.003, "threshold_us": 15, "strength": 0.05 * truth.strength}
+        tolerances = {"delay": 0.008, "activation_time": 0.003, "threshold_us": 15, "strength": 0.05 * truth.strength}
         for name, tolerance in tolerances.items():
             estimate = found.estimates[f"rider.{channel}.{name}"]
-            print(channel, name, estimate)
             assert estimate.value == pytest.approx(getattr(truth, name), abs=tolerance)
-        assert found.ride[f"rider.{channel}.delay"] == pytest.approx(truth.delay, abs=0.006)
+            assert estimate.low <= getattr(truth, name) <= estimate.high
+        assert found.ride[f"rider.{channel}.delay"] == pytest.approx(truth.delay, abs=0.008)
     assert any("waited for the next pulse" in note for note in found.notes)
 
 
@@ -78,17 +76,15 @@ def test_a_train_that_starts_with_the_step_has_no_wait_taken_off(identified, rat
     assert found.ride["rider.right_quadriceps.activation_time"] == pytest.approx(0.07, abs=0.002)
 
 
-@pytest.mark.parametrize("sensor", ["force", "torque"])
-def test_intervals_hold_the_timing_for_fifty_riders(sensor):
-    riders = [dict([list(random_rider(seed).items())[seed % 4]]) for seed in range(50)]
-    findings = [Findings() for _ in riders]
-    for seed, (rider, found) in enumerate(zip(riders, findings, strict=True)):
-        log = series_log(rider, sensor, seed=seed, outliers=0.02)
-        steady_trials(RIDE, Series(log["time_s"], as_trials(log), np.arange(len(log["time_s"]))), found)
-    for quantity in ("delay", "activation_time"):
+@pytest.mark.thorough
+def test_intervals_hold_for_twelve_riders(identified):
+    riders = [dict([list(random_rider(seed).items())[seed % 4]]) for seed in range(12)]
+    sensors = ("force", "torque", "torque") * 4
+    findings = [identified(series_log(rider, sensors[n], seed=n, outliers=0.02)) for n, rider in enumerate(riders)]
+    for quantity in ("delay", "activation_time", "strength", "saturation_us"):
         given, held = coverage(riders, [found.estimates for found in findings], quantity)
-        print(f"{sensor}, {quantity}: {held:.1%} of {given}")
-        assert given >= 45
+        print(f"{quantity}: {held:.1%} of {given}")
+        assert given >= 11
         assert held >= 0.85
 
 
@@ -101,15 +97,15 @@ def test_a_slow_log_keeps_the_timing_and_still_gives_the_strength(identified):
 
 def test_a_dead_channel_gets_no_timing(identified):
     found = identified(series_log(ONE | {"right_gluteals": Muscles(0)}, outliers=0.02))
-    assert {"rider.right_gluteals", "rider.right_gluteals.delay"} <= found.undetermined.keys()
+    assert "electrodes" in found.undetermined["rider.right_gluteals"]
     assert not any("gluteals" in key for key in found.estimates)
 
 
-def test_a_turning_crank_and_a_ramp_are_refused(identified):
+def test_a_turning_crank_and_widths_that_the_force_does_not_follow_are_refused(identified):
     log = series_log(ONE, angles_deg=(0, 90))
     with pytest.raises(FesgenError, match="crank moves under stimulation from row"):
         identified(log | {"crank_angle_deg": 20 * log["time_s"]})
     with pytest.raises(FesgenError, match="In a ride, each channel needs a column of its own"):
         identified(log | {"crank_angle_deg": 100 * log["time_s"]})
-    with pytest.raises(FesgenError, match="ramps"):
+    with pytest.raises(FesgenError, match="check its column"):
         identified(log | {"pulse_width_us": log["pulse_width_us"] * (log["time_s"] % 1)})

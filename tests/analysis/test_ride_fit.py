@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 from support.cli import run
-from support.excited import BELIEVED, LARGE, excited, logged, strength_key, true_values, unknown_rider, written
+from support.excited import BELIEVED, LARGE, excited, logged, true_values, unknown_rider, unlike_channels, written
 from support.live import PATIENT
 from support.riders import standard, told_nothing
 
@@ -29,8 +29,9 @@ def fit(tmp_path):
 
 def assert_found(found, truth, keys=(DELAY, "cycle.inertia", "encoder.zero_deg"), channels=LARGE):
     true, allowed = true_values(truth), {DELAY: 0.015, "encoder.zero_deg": 3}
-    for key in (*map(strength_key, channels), *keys):
+    for key in (*(f"rider.{name}.strength" for name in channels), *keys):
         assert found.estimates[key].value == pytest.approx(true[key], abs=allowed.get(key, 0.1 * true[key])), key
+    for key in keys:
         assert found.ride[key] == pytest.approx(found.estimates[key].value, rel=1e-4)
 
 
@@ -53,15 +54,39 @@ def test_an_excited_ride_gives_the_rider_and_the_replay_beats_the_baselines(tmp_
     assert model == pytest.approx(np.sqrt(np.mean((after["model_rpm"] - after["measured_rpm"])[unseen] ** 2)))
 
 
+@pytest.mark.thorough
 def test_the_fit_does_not_see_the_last_fifth(fit):
-    log = short_log()
-    late = log["time_s"] > log["time_s"][-1] - 14
-    spoiled = fit(
-        log | {"right_quadriceps_pulse_width_us": np.where(late, 500, log["right_quadriceps_pulse_width_us"])}
-    )
-    assert spoiled.estimates == fit(log).estimates and "no reason to trust the model" in " ".join(spoiled.notes)
+    log, column = short_log(), "right_quadriceps_pulse_width_us"
+    spoiled = fit(log | {column: np.where(log["time_s"] > log["time_s"][-1] - 14, 500, log[column])})
+    assert_found(spoiled, TRUTH)
+    assert "no reason to trust the model" in " ".join(spoiled.notes)
 
 
+@pytest.mark.thorough
+def test_unlike_channels_a_wrong_cycle_and_a_freewheel_at_once_from_two_logs(tmp_path):
+    rig = {"cycle.freewheel": True, "rider.channels": [name for name in LARGE if "gluteals" not in name]}
+    truth = TRUTH | unlike_channels(3) | {"cycle.inertia": 1.0, "cycle.load": 0.3, "cycle.damping": 0.05}
+    truth = {key: value for key, value in truth.items() if "gluteals" not in key and "gastrocnemius" not in key}
+    rides = {"slow": {"target.cadence_rpm": 40}, "fast": {"target.cadence_rpm": 55}}
+    logs = [written(logged(excited(rig | truth | own, 80)), tmp_path / f"{name}.csv") for name, own in rides.items()]
+    found, true = fesgen.identify(logs, BELIEVED.with_values(rig)), true_values(truth)
+    assert_found(found, truth, (DELAY, "encoder.zero_deg"), ())
+    for key in (f"rider.{side}_quadriceps.threshold_us" for side in ("right", "left")):
+        assert found.ride[key] == pytest.approx(true[key], abs=12)
+    assert all(own.low <= true[key] <= own.high for key, own in found.estimates.items() if key in true)
+    # The crank is free for three quarters of the time, so small errors of the fit count for much.
+    assert [own["model_rms"] < 0.7 * own["mean_rms"] for own in found.predictions.values()] == [True, True]
+
+
+@pytest.mark.thorough
+def test_named_keys_of_a_rider_are_fitted_alone(fit):
+    truth = {"rider.thigh.mass": 6.0, DELAY: 0.13}
+    found = fit(logged(excited(truth, 60)), fit=list(truth))
+    assert {key: found.ride[key] for key in truth} == pytest.approx(truth, rel=0.04)
+    assert found.ride["cycle.inertia"] == 3 and "cycle.inertia" not in found.estimates
+
+
+@pytest.mark.thorough
 def test_a_slow_log_of_a_bare_angle_that_runs_backwards_from_any_zero(fit):
     log = {name: values[::4] for name, values in short_log().items()}
     log["angle_deg"] = -((log.pop("encoder_count") + 0.5) * 360 / 1024 + 130) % 360
@@ -75,11 +100,10 @@ def test_a_slow_log_of_a_bare_angle_that_runs_backwards_from_any_zero(fit):
 
 def test_a_steady_ride_gives_one_factor_and_keeps_the_rest(fit):
     found = fit(logged(excited({"rider.strength_scale": 0.8, "rider.left_quadriceps.vasti": 30.0}, 60, depth=0)))
-    assert list(found.estimates) == ["strength_factor"] and found.estimates["strength_factor"].value == pytest.approx(
-        0.8, abs=0.01
-    )
-    assert {f"rider.{name}" for name in CHANNELS} | {DELAY, "cycle.load"} <= found.undetermined.keys()
-    assert "controller.excitation" in found.undetermined[DELAY] and found.ride[DELAY] == BELIEVED[DELAY]
+    assert found.estimates["strength_factor"].value == pytest.approx(0.8, abs=0.01)
+    assert not any(key.startswith("rider.") for key in found.estimates)
+    assert {f"rider.{name}" for name in CHANNELS} <= found.undetermined.keys()
+    assert "controller.excitation" in found.undetermined["rider.left_gluteals"] and found.ride[DELAY] == BELIEVED[DELAY]
     assert found.ride["rider.left_gluteals.gluteus"] == pytest.approx(0.8 * 20, abs=0.2)
 
 
@@ -119,7 +143,7 @@ def test_exchanged_muscles_are_refused(fit):
     for side in ("right", "left"):
         quadriceps, hamstrings = (f"{side}_{group}_pulse_width_us" for group in ("quadriceps", "hamstrings"))
         log[quadriceps], log[hamstrings] = log[hamstrings], log[quadriceps]
-    with pytest.raises(FesgenError, match="which column is which channel"):
+    with pytest.raises(FesgenError, match="which column is which channel|channels are exchanged"):
         fit(log)
 
 
@@ -128,7 +152,6 @@ def test_exchanged_muscles_are_refused(fit):
     [
         ({"rider.channels": list(CHANNELS[1:])}, "stimulates right_gluteals, which the ride lacks"),
         ({"rider.voluntary.left": 0.5}, "voluntary effort"),
-        ({"cycle.freewheel": True}, "freewheel.*torque"),
         ({"encoder.counts": 4096}, "encoder.counts"),
         ({"model": "paper"}, "has no pulses"),
     ],

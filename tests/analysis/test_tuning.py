@@ -34,6 +34,12 @@ def test_a_price_on_the_direction_buys_it():
     assert found.after["force_direction_efficiency"] > found.before["force_direction_efficiency"] + 0.05
 
 
+@pytest.mark.parametrize(("given", "most"), [(0.2, 0.5), (0.8, 0.8)])
+def test_the_search_makes_no_muscle_brake_more_than_the_ride_allows(given, most):
+    ride = RIDE.with_values({"controller.adaptation": {"enabled": True, "smoothness": given}})
+    assert tuning.searched_ranges(tuning.RideSystem(ride))["controller.adaptation.smoothness"].value(1) == most
+
+
 def test_a_search_that_ends_badly_changes_nothing(monkeypatch):
     monkeypatch.setattr(tuning, "_search", lambda *_: POOR)
     found = fesgen.tune(RIDE)

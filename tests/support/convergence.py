@@ -12,7 +12,7 @@ FLOORS = {
     "cadence_error_mean_rpm": 0.005,
     "cadence_error_rms_rpm": 0.02,
     "position_error_max_deg": 1.5,
-    "balance": 0.002,
+    **dict.fromkeys(("balance", "freewheeling_fraction"), 0.002),
     **dict.fromkeys(("muscle_power_w", "mean_motor_power_w", "power_error_rms_w", "power_error_max_w"), 0.02),
 }
 
@@ -31,6 +31,20 @@ def riders(count, seed):
         "simulation.start_angle_deg": random.uniform(0, 360, count),
         "simulation.seed": random.integers(0, 2**31 - 1, count),
         "rider.spasms.per_minute": random.choice([0, 2], count),
+    }
+
+
+def imperfect_rigs(count, seed):
+    """The values of each kind of rig, and its riders."""
+    random, usual = np.random.default_rng([seed, 4]), riders(count, seed)
+    flaws = {"latency": 0.04, "jitter": 0.005, "dropped": 0.02, "noise_deg": 0.3, "eccentricity_deg": 3}
+    flawed = {f"encoder.flaws.{name}": random.uniform(0, most, count) for name, most in flaws.items()}
+    flawed["encoder.flaws.rate_hz"] = random.uniform(20, 200, count)
+    light = {"cycle.inertia": random.uniform(0.3, 1, count), "cycle.load": random.uniform(0.3, 0.9, count)}
+    return {
+        "a flawed encoder": ({key: values[0] for key, values in flawed.items()}, usual | flawed),
+        "a freewheel": ({"cycle.freewheel": True}, usual),
+        "a light cycle": ({}, usual | light),
     }
 
 

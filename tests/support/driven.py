@@ -138,7 +138,7 @@ def traced(kind):
 def ridden(kind, numbers):
     """The samples of a ride. Its model is traced once for each kind, since only numbers differ."""
     ride, equations, legs = traced(kind)
-    with patch.multiple("fesgen.runtime.system", equations_of=lambda _: equations, legs_of=lambda *_: legs):
+    with patch.multiple("fesgen.runtime.system", equations_of=lambda *_: equations, legs_of=lambda *_: legs):
         return open_session(RideSystem(ride.with_values(numbers))).record()
 
 
@@ -157,7 +157,7 @@ def trial(hazard, kind, rig, from_rest, patience=60):
     samples = ridden(kind, rig | clock | HAZARDS[hazard](random, at))
     fault, after = campaign.FAULT_NAMES.get(samples["faults"][-1]), samples["time_s"] >= at
     if not after[:-1].any():
-        return Trial("too early" if at else fault, 0, 0, 0, 0)
+        return Trial("too early" if samples["time_s"][-1] < at - 1e-6 else fault, 0, 0, 0, 0)
     torque = abs(samples.get("motor_torque_nm", 0 * after))
     pulses = sum(samples.get(f"{name}_pulse_width_us", 0) for name in CHANNELS)
     last = np.flatnonzero(np.r_[True, (torque + pulses > 0)[1:]])[-1]

@@ -3,7 +3,7 @@
 import numpy as np
 
 import fesgen
-from fesgen.anatomy import CHANNELS, group_of, muscles_of
+from fesgen.anatomy import CHANNELS, SIDES, group_of, muscles_of, side_of
 from support.riders import standard, told_nothing
 
 LARGE = [name for name in CHANNELS if "gastrocnemius" not in name]
@@ -27,6 +27,19 @@ def unknown_rider(seed):
     }
 
 
+def unlike_channels(seed):
+    """Each channel has its own recruitment, of which the controller knows nothing. One leg has 50 to 100 %."""
+    random, truth = np.random.default_rng([seed, 6]), unknown_rider(seed)
+    weaker, share, changes = random.choice(SIDES), random.uniform(0.5, 1), {}
+    for name in CHANNELS:
+        scale = f"rider.{name}.strength_scale"
+        changes[scale] = truth[scale] * (share if side_of(name) == weaker else 1)
+        for key, low, high in (("threshold_us", 70, 170), ("saturation_us", 300, 480)):
+            changes[f"rider.{name}.{key}"] = random.uniform(low, high)
+            changes[f"controller.{name}.{key}"] = BELIEVED[f"controller.{name}.{key}"]
+    return changes
+
+
 def excited(truth, duration=180, depth=0.6):
     result = fesgen.simulate(told_nothing(standard({"controller.excitation": depth}, duration)).with_values(truth))
     assert result.failure is None, result.failure
@@ -48,15 +61,18 @@ def written(columns, path):
     return path
 
 
-def strength_key(channel):
-    return f"rider.{channel}.{muscles_of(group_of(channel))[0]}"
-
-
 def true_values(truth):
     """By the keys of the estimates."""
-    ride = BELIEVED.with_values(truth)
-    values = {strength_key(name): ride[strength_key(name)] * ride[f"rider.{name}.strength_scale"] for name in CHANNELS}
+    ride, values, legs = BELIEVED.with_values(truth), {}, dict.fromkeys(SIDES, 0)
+    for name in CHANNELS:
+        own, scale = f"rider.{name}", ride[f"rider.{name}.strength_scale"]
+        strength = scale * sum(ride[f"{own}.{muscle}"] for muscle in muscles_of(group_of(name)))
+        threshold, saturation = ride[f"{own}.threshold_us"], ride[f"{own}.saturation_us"]
+        legs[side_of(name)] += strength
+        values |= {f"{own}.strength": strength, f"{own}.slope": strength / (saturation - threshold)}
+        values |= {f"{own}.threshold_us": threshold, f"{own}.saturation_us": saturation}
     values |= {
         key: ride[key] for key in ("rider.muscle.delay", "rider.muscle.fatigue_time", "cycle.inertia", "cycle.load")
     }
-    return values | {"encoder.zero_deg": -(ride["encoder.flaws.slip_deg"] or 0)}
+    zero = -(ride["encoder.flaws.slip_deg"] or 0)
+    return values | {"left_over_right": legs["left"] / legs["right"], "encoder.zero_deg": zero}

@@ -7,9 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fesgen.analysis.identification.trials import REST, Trials
-from fesgen.anatomy import CHANNELS
-
 THIGH, SHANK, CRANK, AXLE = 0.42875, 0.49875, 0.17, (0.675943, -0.10)  # the standard ride's
 # Each muscle's name and its (hip flexion, knee extension), the one that crosses one joint first.
 ACTIONS = {
@@ -148,15 +145,6 @@ def write_log(path, log):
         file.write(",".join(log) + "\n")
         file.writelines(",".join(map(str, row)) + "\n" for row in zip(*columns, strict=True))
     return path
-
-
-def as_trials(log):
-    """What `identify` makes of a log, for tests that fit many and need no file."""
-    widths = log["pulse_width_us"].astype(float)
-    names, members = np.unique(log["channel"], return_inverse=True)
-    channels = np.array([CHANNELS.index(name) if name in CHANNELS else REST for name in names])[members]
-    measured = np.column_stack([log[name] for name in log if name.endswith(("_n", "_nm"))])
-    return Trials(np.where(widths > 0, channels, REST), np.radians(log["crank_angle_deg"]), widths, measured)
 
 
 def coverage(riders, estimates, quantity):

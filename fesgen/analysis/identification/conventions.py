@@ -1,7 +1,7 @@
 """Reads a log, and turns its signs and its angle into fesgen's."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +10,17 @@ from typing import Any
 import numpy as np
 
 from fesgen.analysis.identification.readings import unwrapped
+from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError
 from fesgen.library.control.observer import crank_angle_deg
+from fesgen.library.rider.activation import NOMINAL_HZ
+from fesgen.library.settings import channels
+from fesgen.logs.frequency import SAME_FREQUENCY
+from fesgen.logs.log import Log, is_pulsing
 from fesgen.logs.names import OF_A_PULSE
-from fesgen.logs.reading import Log, read_log
-from fesgen.ride.ride import Ride, lookup_of
+from fesgen.logs.pulses import held_widths
+from fesgen.logs.reading import read_log
+from fesgen.ride.ride import Ride, family_of, lookup_of
 from fesgen.units import DEG, TURN
 
 ZERO = "encoder.zero_deg"
@@ -34,6 +40,10 @@ class Measured:
     def is_counted(self) -> bool:
         return "encoder_count" in self.values
 
+    def zero_in(self, ride: Ride) -> float:
+        """The encoder's zero that is in the angle."""
+        return self.zero_deg if self.zero_deg is not None else ride[ZERO] * self.is_counted
+
     def is_ridden(self) -> bool:
         """Whether the crank goes round under stimulation, which in an isometric test it never does."""
         is_on = self.is_stimulated()
@@ -46,7 +56,7 @@ class Measured:
         shared = {role: self.values[role] for role in OF_A_PULSE if role in self.values}
         is_on = np.zeros(len(self.angle), dtype=bool)
         for own in filter(None, list(self.log.pulses.values()) or [shared]):
-            is_on |= np.logical_and.reduce([array > 0 for array in own.values()])
+            is_on |= is_pulsing(own)
         return is_on
 
 
@@ -56,7 +66,10 @@ def measured(
     """The crank angle is `zero_deg` + `direction` × the logged one. `reverse` names columns' roles."""
     if direction not in (None, 1, -1) or not math.isfinite(zero_deg or 0):
         raise FesgenError("The angle's direction must be 1 or -1, and its zero a finite number of degrees.")
+    frequencies = {channel: ride[f"stimulation.{channel}.frequency_hz"] for channel in CHANNELS}
     log = read_log(Path(path), **reading)
+    with naming(path, ()):
+        log = held_widths(log, frequencies)
     values, notes = dict(log.values), list(log.notes)
     for role in dict.fromkeys([reverse] if isinstance(reverse, str) else reverse):
         if role not in SIGNED or role not in values:
@@ -73,6 +86,25 @@ def measured(
     options = {key: value for key, value in ((ZERO, zero_deg), ("encoder.direction", direction)) if value is not None}
     angle = crank_angle_deg(lookup_of(ride, **options), values["encoder_count"]) * DEG
     return Measured(log, values, angle, zero_deg, direction, notes)
+
+
+def require_options(ride: Ride, of_a_crank: Mapping[str, Any], of_others: Mapping[str, Any]) -> None:
+    has_cycle = family_of(ride).has_cycle
+    for name, value in (of_others if has_cycle else of_a_crank).items():
+        if value is not None and value not in ((), []):
+            kind = "without a cycle" if has_cycle else "of a rider on a cycle"
+            raise FesgenError(f"--{name.replace('_', '-')} is for a model {kind}. Leave it out.")
+
+
+def at_logged_frequency(ride: Ride, log: Log, notes: list[str]) -> Ride:
+    own = {key: ride[key] for key in (f"stimulation.{channel}.frequency_hz" for channel in channels(ride))}
+    if log.frequency_hz is None or np.allclose(list(own.values()), log.frequency_hz, rtol=SAME_FREQUENCY):
+        return ride
+    notes.append(
+        f"The log's pulses came at {log.frequency_hz:g} Hz, and that was used in place of the ride's "
+        f"stimulation.frequency_hz. Strengths are given at {NOMINAL_HZ:g} Hz, through an assumed force–frequency curve."
+    )
+    return ride.with_values(dict.fromkeys(own, log.frequency_hz))
 
 
 def _is_its_reading(log: Log, ride: Ride) -> bool:

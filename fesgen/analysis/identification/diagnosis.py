@@ -1,5 +1,6 @@
 """Finds out, before any fit, whether a log's signs and angles are those of the model."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from fesgen.analysis.identification.response import Response
-from fesgen.analysis.identification.trials import Trials
+from fesgen.analysis.identification.trials import Trials, positions
 from fesgen.anatomy import CHANNELS
 from fesgen.errors import FesgenError
 from fesgen.units import DEG
@@ -40,6 +41,11 @@ def check_conventions(strong: dict[int, Trials], responses: dict[int, Response])
             simplest = next(text for misfit, text in tried if misfit <= 1.3 * best + 0.01)
             raise FesgenError(f"The log does not fit the model as it is, but it would if {simplest}")
     _check_names(strong, responses, own)
+    if not positions(angles := np.concatenate([trials.angle for trials in strong.values()])).any():
+        return [
+            f"The test has one crank angle, {angles[0] / DEG % 360:.0f}°. That gives the force there, but cannot check "
+            "the angle's zero, nor show how the force varies. `fesgen identify --plan RIDE` gives angles."
+        ]
     if overall(own) > NOTICEABLE:
         best, shift = min((overall(misfits(shift=shift * DEG)), shift) for shift in (-20, -15, -10, -5, 5, 10, 15, 20))
         if best < overall(own) / 2:
@@ -82,13 +88,10 @@ def _other_conventions(axes: int) -> Iterator[tuple[tuple, str]]:
 
 
 def _misfit(response: Response, angles: np.ndarray, measured: np.ndarray) -> float:
-    """Of the best muscles that only pull, with a flat or a full torque–angle curve. Medians ignore outliers."""
-    shapes = np.concatenate([response.shapes(angles, dependence) for dependence in (0, 1)], axis=-1)
-    typical, weights = np.quantile(np.linalg.norm(measured, axis=1), 0.6), np.ones(len(angles))
-    for _ in range(6):
-        strengths = nnls(
-            (shapes * weights[:, None, None]).reshape(-1, shapes.shape[-1]), (measured * weights[:, None]).ravel()
-        )[0]
+    """Of the best muscles that only pull, with a flat or a full torque–angle curve. The worst trials do not count."""
+    shapes, kept = response.shapes(angles), np.arange(len(angles))
+    for share in (0.9, 0.8, 0.8):
+        strengths = nnls(shapes[kept].reshape(-1, shapes.shape[-1]), measured[kept].ravel())[0]
         errors = np.linalg.norm(shapes @ strengths - measured, axis=1)
-        weights = 1 / np.sqrt(errors + 0.05 * typical + 1e-12)
-    return float(np.quantile(errors, 0.6) / max(typical, 1e-12))
+        kept = np.argsort(errors)[: math.ceil(share * len(angles))]
+    return float(np.quantile(errors, 0.6) / max(np.quantile(np.linalg.norm(measured, axis=1), 0.6), 1e-12))

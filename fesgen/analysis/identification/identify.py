@@ -1,54 +1,64 @@
-"""Reads a log, finds out which test it is, and gives the ride that fits it."""
+"""Reads logs, finds out which test each is, and gives the ride that fits them."""
 
-import textwrap
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from fesgen.analysis.identification import ride_keys
-from fesgen.analysis.identification.coasting import fit_coasting
-from fesgen.analysis.identification.conventions import ZERO, Measured, measured, naming
+from fesgen.analysis.identification.conventions import (
+    ZERO,
+    Measured,
+    at_logged_frequency,
+    measured,
+    naming,
+    require_options,
+)
+from fesgen.analysis.identification.crank import crank_problem
 from fesgen.analysis.identification.currents import Currents
 from fesgen.analysis.identification.driven import Driven, unknown_torque
-from fesgen.analysis.identification.findings import Estimate, Findings
-from fesgen.analysis.identification.isometric import fit_isometric
-from fesgen.analysis.identification.pieces import check_counts
+from fesgen.analysis.identification.estimator import Fit
+from fesgen.analysis.identification.findings import Estimate, Findings, Problem, estimate
+from fesgen.analysis.identification.fitted_ride import fitted_ride, settle_zero, with_every_form
+from fesgen.analysis.identification.isometric import check_is_isometric, isometric_problems
+from fesgen.analysis.identification.new_firmware import rehearsed
+from fesgen.analysis.identification.outputs import Recording, output_problem
 from fesgen.analysis.identification.prediction import predict, verdict
+from fesgen.analysis.identification.readings import check_counts
 from fesgen.analysis.identification.ridden import ridden
-from fesgen.analysis.identification.ride_fit import fit_ride
-from fesgen.analysis.identification.series import TIMINGS, Series, is_series, steady_trials
-from fesgen.analysis.identification.trials import REST, Trials
-from fesgen.anatomy import CHANNELS
+from fesgen.analysis.identification.trials import REST
+from fesgen.analysis.identification.unknowns import ASSUMED, Unknown, named_unknown
 from fesgen.display import Digest, Shown, data_frame
-from fesgen.errors import FesgenError, RideError
+from fesgen.errors import FesgenError
 from fesgen.figures.panel import Panel
 from fesgen.library import Modulation
+from fesgen.logs.in_memory import as_files
 from fesgen.logs.names import OF_A_PULSE
-from fesgen.logs.reading import Log
 from fesgen.ride.keys.devices import ENCODER_KEYS
-from fesgen.ride.reading import as_cycling_ride
-from fesgen.ride.ride import Ride, with_comment
-from fesgen.ride.schema import KEYS
+from fesgen.ride.reading import as_ride
+from fesgen.ride.ride import Ride, family_of
+from fesgen.ride.schema import KEYS, find_key
 from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.rigid_legs import require_rigid_legs
-from fesgen.runtime.system import RideSystem
 from fesgen.units import DEG
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
+TRUSTED = 0.7  # of the error of the mere mean (assumption)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Identification(Shown):
     """What `identify` found: the fitted `ride`, and an `Estimate` for each key in `estimates`.
 
-    `undetermined` names each key that the log does not settle, with the measurement that would. Read the `notes`.
+    `undetermined` names each key that the log does not settle, with the measurement that would. `predictions` has
+    the RMS errors on the part of each log that was not fitted. Read the `notes`.
     """
 
     ride: Ride
@@ -56,6 +66,7 @@ class Identification(Shown):
     undetermined: dict[str, str]
     notes: tuple[str, ...]
     _panels: tuple[Panel, ...] = field(repr=False)
+    predictions: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def _digest(self) -> Digest:
         rows = [(key, *vars(estimate).values()) for key, estimate in self.estimates.items()]
@@ -84,9 +95,13 @@ def by_remedy(found: Identification) -> dict[str, str]:
 # These matrices are small, and on a busy machine threads that wait for each other stall the fit.
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def identify(
-    log: str | Path,
+    log: Any,
     ride: Ride | str | Path,
     *,
+    fit: Sequence[str] = (),
+    fit_from: float | None = None,
+    fit_until: float | None = None,
+    pulses: Any = None,
     columns: Mapping[str, str] | None = None,
     matrices: Mapping[str, Sequence[str]] | None = None,
     angle_zero_deg: float | None = None,
@@ -97,145 +112,181 @@ def identify(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Identification:
-    """Fit a ride to a log of pedalling, of a coast-down or of an isometric test.
+    """Fit a ride to one log or to several: of pedalling, a coast-down, an isometric test, or any model's variables.
 
-    The keywords are the options of `fesgen identify`. `columns` maps a role to a header, and `matrices` a matrix's name
-    to its columns' headers. The crank angle is `angle_zero_deg` + `angle_direction` × the logged one. `reverse` names
-    the forces or torques whose sign is to be changed.
+    A log is a file's path, a DataFrame, a dictionary of columns or a `Result`, and several come in a list.
+    The keywords are the options of `fesgen identify`. `fit` names the keys to fit, in place of the usual ones.
+    `columns` maps a role to a header, and `matrices` a matrix's name to its columns' headers. The crank angle is
+    `angle_zero_deg` + `angle_direction` × the logged one. `reverse` names the forces or torques whose sign is to be
+    changed.
     """
-    ride = as_cycling_ride(ride, "The fit")
-    require_rigid_legs(ride, "The fit")
-    reading = {"columns": columns, "matrices": matrices, "side": side, "sheet": sheet, "encoding": encoding}
-    read = measured(log, ride, angle_zero_deg, angle_direction, reverse, decimal=decimal, **reading)
-    values, found = read.values, Findings(notes=read.notes)
-    with naming(log, read.notes):
-        if read.is_counted and read.log.overlap:  # wrong counts would hide that the crank turns
-            check_counts(values["encoder_count"], ride["encoder.counts"])
-        if read.is_ridden():
-            _pedalling(ride, read, found)
-        elif read.is_stimulated().any():
-            _isometric(ride, read.log, values, read.angle, found)
-        elif (
-            "time" in values
-            and values.keys().isdisjoint(OF_A_PULSE)
-            and values.get("channel", np.full(1, REST)).max() > REST
-        ):
-            raise FesgenError(
-                "It names channels, but has no pulse width. Name that column: --column pulse_width=HEADER."
-            )
-        elif "time" in values:
-            _coasting(ride, read, found)
+    ride, found, keys = as_ride(ride), Findings(), list(dict.fromkeys([fit] if isinstance(fit, str) else fit))
+    given = list(log) if isinstance(log, list | tuple) else [log]
+    reading: dict[str, Any] = {
+        "columns": columns,
+        "matrices": matrices,
+        "sheet": sheet,
+        "encoding": encoding,
+        "decimal": decimal,
+    }
+    of_a_crank = {
+        "angle_zero_deg": angle_zero_deg,
+        "angle_direction": angle_direction,
+        "reverse": reverse,
+        "side": side,
+    }
+    require_options(ride, of_a_crank, {"fit_from": fit_from, "fit_until": fit_until, "pulses": pulses})
+    with as_files([*given, pulses]) as (*paths, pulses):
+        logs = _by_name(paths, pulses)
+        if family_of(ride).has_cycle:
+            require_rigid_legs(ride, "The fit")
+            reverse = [reverse] if isinstance(reverse, str) else list(reverse)
+            options = angle_zero_deg, angle_direction, reverse
+            read = {name: measured(path, ride, *options, side=side, **reading) for name, path in logs.items()}
+            fitted = _of_a_rider(ride, logs, read, keys, found)
         else:
-            raise FesgenError(
-                "It has neither pulse widths, as an isometric test has, nor times, as a coast-down has. "
-                "Name the column: --column pulse_width=HEADER or --column time=HEADER."
-            )
-        if not found.changes:
-            open_ones = "; ".join(f"{key} needs {remedy}" for key, remedy in list(found.undetermined.items())[:3])
-            raise FesgenError(f"It determines nothing: {open_ones}.")
-        fitted = _fitted_ride(ride, Path(log).name, found)
+            problems = []
+            for name, path in logs.items():
+                recording = Recording(ride, path, pulses, reading)
+                found.notes += recording.notes
+                with naming(path, found.notes):
+                    problems.append(
+                        output_problem(ride, recording, keys, recording.fitted_rows(fit_from, fit_until), name)
+                    )
+            with naming(", ".join(map(str, paths)), found.notes):
+                _solve(ride, problems, found)
+                fitted = fitted_ride(ride, list(logs), found)
     # The fit is only as right as the legs and the seat that it assumed, so the notes on those come first.
-    notes = (*ride_notes(fitted, used=[*ENCODER_KEYS, *found.changes]), *found.notes)
-    return Identification(fitted, found.estimates, found.undetermined, notes, tuple(found.panels))
+    notes = dict.fromkeys([*ride_notes(fitted, used=[*ENCODER_KEYS, *found.changes]), *found.notes])
+    return Identification(
+        fitted, found.estimates, found.undetermined, tuple(notes), tuple(found.panels), found.predictions
+    )
 
 
-def _pedalling(ride: Ride, read: Measured, found: Findings) -> None:
-    grid = ridden(read, ride, found.notes)
-    driven = Driven(ride, read, grid, found.notes)
-    fitted = fit_ride(ride, grid.seen(), driven, found)
-    ride_keys.report(ride, driven, fitted, _read_with(ride, read), found)
-    found.panels += fitted.panels
-    if found.changes and not unknown_torque(ride, grid):
-        shift = fitted.values["zero_deg"] * DEG
-        turned = replace(grid, reading=grid.reading + shift, smoothed=grid.smoothed + shift)
-        prediction = predict(turned, Driven(ride.with_values(found.changes), read, turned, []))
+def _by_name(paths: list[Any], pulses: Any) -> dict[str, Any]:
+    if not paths or None in paths or len(set(map(os.path.realpath, paths))) < len(paths) or (pulses and len(paths) > 1):
+        raise FesgenError("Give one log or more, and each only once. A file of pulses goes with one log.")
+    names = [Path(path).name for path in paths]
+    return dict(zip(names if len(set(names)) == len(names) else map(str, paths), paths, strict=True))
+
+
+def _of_a_rider(
+    ride: Ride, paths: Mapping[str, str | Path], logs: Mapping[str, Measured], keys: list[str], found: Findings
+) -> Ride:
+    start, problems, turning, currents = with_every_form(ride), [], {}, None
+    for name, log in logs.items():
+        found.notes += log.notes
+        with naming(paths[name], log.notes):
+            own = at_logged_frequency(start, log.log, found.notes)
+            if not _is_isometric(ride, log):
+                turning[name] = log
+                problems.append(crank_problem(own, log, name, found))
+                continue
+            if "current" in log.values:
+                if len(logs) > 1:
+                    raise FesgenError("An isometric test with currents sets the reference currents. Fit it by itself.")
+                currents = Currents(own, log.values, log.log.rows)
+                start = own = currents.starting_ride()
+            elif Modulation.chosen(ride).varies_current:
+                found.notes.append(
+                    "The log has no current, so its pulses were taken to have had the reference_current_ma."
+                )
+            problems += isometric_problems(
+                own, log, currents.widths if currents else log.values["pulse_width"], name, found
+            )
+    with naming(", ".join(map(str, paths.values())), found.notes):
+        if len({(log.is_counted, log.log.counts is None) for log in turning.values()}) > 1:
+            raise FesgenError("Some have counts and some an angle, so they may not share a zero. Fit them in turn.")
+        _solve(start, _only(keys, ride, problems) if keys else problems, found)
+        if currents:
+            currents.report(found)
+        zero = found.changes.get(ZERO)
+        if turning:
+            settle_zero(ride, next(iter(turning.values())), found)
+        if ZERO in found.changes and any(log.is_counted for name, log in logs.items() if name not in turning):
+            found.notes.append("The isometric test was read with the ride's old zero. Fit it again from the new file.")
+        fitted = fitted_ride(ride, list(logs), found, start)
+    for name, log in turning.items():
+        with naming(paths[name], ()):
+            _predict(fitted, log, 0 if zero is None else zero - log.zero_in(ride), name, found)
+    # Only a model that has predicted the crank's answer may stand in for the adaptation's own measurement of it.
+    errors = [(one["model_rms"], one["mean_rms"]) for one in found.predictions.values()]
+    is_trusted = errors and all(model is not None and model < TRUSTED * mean for model, mean in errors)
+    return rehearsed(fitted, found.notes) if is_trusted and "rider.muscle.delay" in found.estimates else fitted
+
+
+def _is_isometric(ride: Ride, log: Measured) -> bool:
+    if log.is_counted and log.log.overlap:  # wrong counts would hide that the crank turns
+        check_counts(log.values["encoder_count"], ride["encoder.counts"])
+    if log.is_stimulated().any():
+        if not (is_ridden := log.is_ridden()):
+            check_is_isometric(log)
+        return not is_ridden
+    if "time" not in log.values:
+        raise FesgenError(
+            "It has neither pulse widths, as an isometric test has, nor times, as a coast-down has. "
+            "Name the column: --column pulse_width=HEADER or --column time=HEADER."
+        )
+    if log.values.keys().isdisjoint(OF_A_PULSE) and np.max(log.values.get("channel", REST)) > REST:
+        raise FesgenError("It names channels, but has no pulse width. Name that column: --column pulse_width=HEADER.")
+    return False
+
+
+def _only(keys: list[str], ride: Ride, problems: list[Problem]) -> list[Problem]:
+    """The named keys are free. What else is usually fitted keeps the ride's value, and its doubt."""
+    declared, start = {key: find_key(key, ride) for key in keys}, with_every_form(ride)
+    numbers = {key: value for problem in problems for one in problem.measurements for key, value in one.numbers.items()}
+    numbers |= {key: start[key] for key in keys if key in KEYS and KEYS[key].type is float and start[key] is not None}
+    named = [named_unknown(key, numbers, declared) for key in keys]
+
+    def assumed(unknown: Unknown) -> Unknown:
+        return replace(unknown, form=ASSUMED, start=0, blind_from=np.inf) if unknown.reports else unknown
+
+    def kept(problem: Problem) -> Iterator[Unknown]:
+        yield from (own if own.name in keys else assumed(own) for own in problem.unknowns)
+        yield from (own for own in named if all(own.name != usual.name for usual in problem.unknowns))
+
+    return [
+        one._replace(unknowns=[replace(u, form="") if u.name in keys else u for u in kept(one)]) for one in problems
+    ]
+
+
+def _solve(ride: Ride, problems: list[Problem], found: Findings) -> None:
+    """Problems that share a number are solved together."""
+    groups: list[list[Problem]] = []
+    for problem in problems:
+        joined = [group for group in groups if _moved([problem]) & _moved(group)]
+        groups = [group for group in groups if group not in joined] + [[*chain(*joined), problem]]
+    for group in groups:
+        unknowns: dict[str, Unknown] = {}
+        for unknown in (unknown for problem in group for unknown in problem.unknowns):
+            known = unknowns.get(unknown.name, unknown)
+            widest = max(known.blind_from, unknown.blind_from)
+            unknowns[unknown.name] = replace(
+                unknown if known.form and unknown.form != ASSUMED else known, blind_from=widest
+            )
+        fit = Fit(ride, [one for problem in group for one in problem.measurements], list(unknowns.values()))
+        estimate(fit, found)
+        for problem in group:
+            problem.conclude(fit, found)
+    if not found.changes:
+        open_ones = "; ".join(f"{key} needs {remedy}" for key, remedy in list(found.undetermined.items())[-3:])
+        raise FesgenError(f"It determines nothing: {open_ones}.")
+
+
+def _moved(problems: list[Problem]) -> set[str]:
+    return {move.key for problem in problems for unknown in problem.unknowns for move in unknown.moves}
+
+
+def _predict(fitted: Ride, log: Measured, turned_deg: float, name: str, found: Findings) -> None:
+    if not log.is_stimulated().any():
+        return
+    ride = at_logged_frequency(fitted, log.log, [])
+    grid = ridden(replace(log, angle=log.angle + turned_deg * DEG), ride, [])
+    if not unknown_torque(ride, grid):
+        prediction = predict(grid, Driven(ride, log, grid, []))
         prediction.require_sense()
+        model, mean, *_ = prediction.errors(unseen=True).values()
+        found.predictions[f"cadence in {name}"] = {"model_rms": model, "mean_rms": mean, "unit": "rpm"}
         found.notes.append(verdict(prediction))
         found.panels += prediction.panels()
-    _settle_zero(ride, read, found)
-
-
-def _coasting(ride: Ride, read: Measured, found: Findings) -> None:
-    if read.is_counted:
-        check_counts(read.values["encoder_count"], ride["encoder.counts"])
-    fit_coasting(ride, read.values["time"], read.angle, read.values.get("motor_torque"), _read_with(ride, read), found)
-    _settle_zero(ride, read, found)
-
-
-def _read_with(ride: Ride, read: Measured) -> float:
-    """The encoder's zero that is in the angle."""
-    return read.zero_deg if read.zero_deg is not None else ride[ZERO] * read.is_counted
-
-
-def _settle_zero(ride: Ride, read: Measured, found: Findings) -> None:
-    direction = read.direction
-    if not read.is_counted and ZERO in found.changes:
-        # The angle may be the encoder's bare reading, or have the ride's zero and direction in it already.
-        may_hold = (read.zero_deg is None and ride[ZERO]) or ((direction or 1) == 1 and ride["encoder.direction"] == -1)
-        if may_hold or read.log.counts is not None:
-            found.notes.append(f"A logged angle of 0 is a crank angle of {found.changes.pop(ZERO):.1f}°.")
-            del found.estimates[ZERO]
-            found.undetermined[ZERO] = (
-                "the encoder's counts, since the logged angle may hold the ride's zero and direction"
-            )
-        else:
-            found.notes.append("The logged angle was taken as the bare reading of the controller's own encoder.")
-    is_known = read.is_counted or ZERO in found.changes
-    if direction and direction != ride["encoder.direction"] and found.changes and is_known:
-        found.changes["encoder.direction"] = direction
-        found.notes.append(f"encoder.direction is now {direction}, as --angle-direction says.")
-
-
-def _isometric(ride: Ride, log: Log, values: dict[str, np.ndarray], angle: np.ndarray, found: Findings) -> None:
-    if log.overlap:
-        raise FesgenError(
-            f"{log.overlap}, so their effects cannot be told apart. With a locked crank, stimulate one channel at a "
-            "time. If the crank turned, check the columns of time and angle."
-        )
-    roles = ["force_x", "force_y"] if {"force_x", "force_y"} <= values.keys() else ["crank_torque"]
-    for role in ("channel", *roles):
-        if role not in values:
-            either = ", or force_x with force_y" * (role != "channel")
-            raise FesgenError(f"An isometric test needs the column {role}{either}. Name it: --column {role}=HEADER.")
-    widths = values.get("pulse_width", np.zeros(1))
-    if (widest := widths.max()) and not 5 <= widest <= KEYS["rider.muscle.saturation_us"].max:
-        raise FesgenError(
-            f"Row {log.rows[widths.argmax()]} has the widest pulse, {widest:g} µs. Check the column's unit."
-        )
-    if currents := Currents(ride, values, log.rows) if "current" in values else None:
-        ride, widths = currents.starting_ride(), currents.widths
-    trials = Trials(
-        np.where(widths > 0, values["channel"], REST), angle, widths, np.column_stack([values[r] for r in roles])
-    )
-    if "time" in values and is_series(values["time"]):
-        trials = steady_trials(ride, Series(values["time"], trials, log.rows), found)
-    else:
-        found.undetermined |= {f"rider.muscle.{name}": "the same test as a time series" for name in TIMINGS}
-    fit_isometric(ride, trials, found)
-    if currents:
-        currents.report(found)
-    elif Modulation.chosen(ride).varies_current:
-        found.notes.append("The log has no current, so its pulses were taken to have had the reference_current_ma.")
-    found.notes.append("An isometric test says nothing of fatigue or of the torque–velocity curves; they are assumed.")
-
-
-def _fitted_ride(ride: Ride, log_name: str, found: Findings) -> Ride:
-    changes: dict[str, Any] = {
-        key: x if isinstance(x, int) else float(f"{round(x, 9):.5g}") for key, x in found.changes.items()
-    }
-    fitted = ride.with_values(changes)
-    # The controller's beliefs follow the rider's keys, unless the file fixes them.
-    beliefs = {
-        key.replace("rider.", "controller.", 1): value for key, value in changes.items() if key.startswith("rider.")
-    }
-    fitted = fitted.with_values({key: value for key, value in beliefs.items() if key in KEYS and fitted[key] != value})
-    with suppress(RideError):  # the notes on the ride tell of one that cannot run
-        unread = {key.rpartition(".")[2] for key in changes.keys() - RideSystem(fitted).keys_read()}
-        if unread := unread - {"reference_current_ma"}:  # it acts once the ride has a current
-            found.notes.append(f'Written, but used only by model = "standard": {", ".join(sorted(unread))}.')
-    channels = [name for name in CHANNELS if any(key.startswith(f"rider.{name}.") for key in changes)]
-    remark = f"Fitted to {log_name!a}: {', '.join(channels or changes)}."
-    if found.undetermined:
-        remark += f" Not determined by that log: {', '.join(found.undetermined)}."
-    comment = "".join(f"# {line}\n" for line in textwrap.wrap(remark, 116))
-    return with_comment(fitted, comment)

@@ -1,202 +1,196 @@
-"""From the trials of an isometric test to each channel's strengths and recruitment."""
+"""An isometric test: what is free in each channel that responds, and what to make of its fit."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from fesgen.analysis.identification import rider
+from fesgen.analysis.identification.conventions import Measured
 from fesgen.analysis.identification.diagnosis import check_conventions
-from fesgen.analysis.identification.findings import Estimate, Findings, robust_sigma
-from fesgen.analysis.identification.isometric_fit import IsometricFit
-from fesgen.analysis.identification.response import UNKNOWNS, response_of
-from fesgen.analysis.identification.trials import MOST_LEVELS, REST, Trials, positions, rest_basis
-from fesgen.anatomy import CHANNELS, SIDES, group_of, side_of
+from fesgen.analysis.identification.estimator import Fit
+from fesgen.analysis.identification.findings import Findings, Problem
+from fesgen.analysis.identification.locked import SteadyTrials, TimeSeries
+from fesgen.analysis.identification.response import Response
+from fesgen.analysis.identification.trials import REST, Series, Trials, is_series, positions
+from fesgen.analysis.identification.unknowns import Quantity, Unknown, nuisance, recruitment_starts
+from fesgen.anatomy import CHANNELS, SIDES, group_of, muscles_of, side_of
 from fesgen.errors import FesgenError
 from fesgen.figures.panel import Panel
 from fesgen.library import FirstOrderMuscle, Stimulated
 from fesgen.library.settings import channels
-from fesgen.ride.ride import Ride
+from fesgen.ride.ride import Ride, family_of
+from fesgen.ride.schema import KEYS
 from fesgen.units import DEG
 
-STRENGTH, SHARE, THRESHOLD, SATURATION, DEPENDENCE = range(len(UNKNOWNS))
-UNITS = ("N.m", "1", "us", "us", "1")
-MOST = (np.inf, 1, np.inf, np.inf, 1)
 MORE_ANGLES = "trials at more crank angles, or with a two-axis pedal force sensor"
 MORE_TRIALS = "more trials, at wider pulses and at angles where the muscles turn the crank"
-# In the order in which they are given up: the widest half interval that is of use (assumptions), and what settles it.
-DOUBTS = {
-    SATURATION: (80.0, "trials at wider pulses, up to where the force stops rising; the strength assumes this value"),
-    THRESHOLD: (50.0, "trials at several pulse widths above where the force begins; the strength assumes this value"),
-    DEPENDENCE: (0.5, MORE_ANGLES),
-    SHARE: (0.3, MORE_ANGLES),
-}
+FOR_TIMINGS = "a time series at 100 Hz or more, with several strong steps of 1 s from rest"
+S_SHAPE = "an S-shaped rise"
+# All assumptions.
 CLEAR_RESPONSE = 3.0  # times the noise
-MOST_OUTLIERS = 0.3  # of the trials in which a channel responds (assumption)
+OUTLIER, MOST_OUTLIERS = 4.0, 0.25  # standard deviations, and their share of the trials in which a channel responds
+MISFIT = 0.3  # of the response, from which a row of a time series is an outlier
 
 
-def fit_isometric(ride: Ride, trials: Trials, found: Findings) -> None:
-    trials = trials.pooled()
-    _check_design(trials)
-    strong = _strong_responses(trials, found)
-    if not strong:
-        raise FesgenError(
-            "No channel responds above the noise at two or more crank angles that have a rest at 0 µs. Check the "
-            "electrodes, the current and which columns were read."
-        )
-    responses = {channel: response_of(ride, CHANNELS[channel], trials.measured.shape[1]) for channel in strong}
+def isometric_problems(ride: Ride, log: Measured, widths: np.ndarray, name: str, found: Findings) -> Iterator[Problem]:
+    """One for each channel. `widths` are those at the reference current, if the log has currents."""
+    samples, series = _samples(log, widths), None
+    if "time" in log.values and is_series(log.values["time"]):
+        series = Series(log.values["time"] - log.values["time"][0], samples, log.log.rows)
+    else:
+        found.undetermined |= {
+            f"rider.muscle.{own}": "the same test as a time series" for own in ("delay", "activation_time")
+        }
+    trials = series.as_trials() if series else samples.pooled()
+    strong, noise = _strong_responses(trials, found)
+    responses = {index: Response(ride, CHANNELS[index], samples.measured.shape[1]) for index in strong}
     found.notes += check_conventions(strong, responses)
-    kept = trials[np.isin(trials.channel, [REST, *strong])]
-    fit = IsometricFit(kept, responses, *_resting_load(rest_basis(kept.angle), kept))
-    fit.settle()
-    _note_errors(fit, found)
-    erratic = _erratic(fit)
-    while _hold_the_doubtful(fit, found):
-        fit.solve()
-    _report(ride, fit, erratic, found)
-    if not found.changes:
-        raise FesgenError(f"It determines no channel's strength. That needs {MORE_TRIALS}.")
-    _add_panels(fit, found)
-    _note_assumed(ride, [CHANNELS[channel] for channel in np.unique(trials.channel) if channel != REST], found)
+    _note_assumed(ride, [CHANNELS[index] for index in np.unique(trials.channel) if index != REST], found)
+    for index, response in responses.items():
+        own = trials[np.isin(trials.channel, [REST, index])]
+        if series:
+            one: SteadyTrials = TimeSeries(ride, CHANNELS[index], response, series, series.noise(), name)
+        else:
+            one = SteadyTrials(ride, CHANNELS[index], response, own, noise, name)
+        yield Problem([one], _started(ride, one, list(_unknowns(ride, one, trials, series))), partial(_conclude, one))
 
 
-def _strong_responses(trials: Trials, found: Findings) -> dict[int, Trials]:
-    """For each channel that can be fitted, its trials at the widest pulses, less the resting load."""
-    basis, resting, labels = rest_basis(trials.angle), trials.channel == REST, positions(trials.angle)
-    rest, noise = _resting_load(basis, trials)
-    net = Trials(trials.channel, trials.angle, trials.width_us, trials.measured - basis @ rest)
-    has_rest = np.isin(labels, labels[resting]) | (labels.max() >= MOST_LEVELS)
-    strong = {}
-    for channel in map(int, np.unique(trials.channel[~resting])):
-        key, own = f"rider.{CHANNELS[channel]}", net[(trials.channel == channel) & has_rest]
+def _samples(log: Measured, widths: np.ndarray) -> Trials:
+    roles = ["force_x", "force_y"] if {"force_x", "force_y"} <= log.values.keys() else ["crank_torque"]
+    if not 5 <= widths.max() <= KEYS["rider.muscle.saturation_us"].max:
+        raise FesgenError(
+            f"Row {log.log.rows[widths.argmax()]} has the widest pulse, {widths.max():g} µs. Check the column's unit."
+        )
+    if widths.all():
+        raise FesgenError("The log has no trial at 0 µs, so the resting load cannot be removed. Add one at each angle.")
+    measured = np.column_stack([log.values[role] for role in roles])
+    return Trials(np.where(widths > 0, log.values["channel"], REST), log.angle, widths, measured)
+
+
+def check_is_isometric(log: Measured) -> None:
+    has_load = "crank_torque" in log.values or {"force_x", "force_y"} <= log.values.keys()
+    if "time" not in log.values and log.log.overlap:
+        raise FesgenError(
+            f"{log.log.overlap}, as in a ride, but it has no times. Name the column: --column time=HEADER. With a "
+            "locked crank, stimulate one channel at a time."
+        )
+    if "time" in log.values and log.log.pulses and (log.log.overlap or not has_load):
+        raise FesgenError(
+            "The crank makes less than two turns under stimulation. If this is a ride that failed to start, there is "
+            "nothing in it to fit; if the crank did turn, check the columns of time and angle. An isometric test "
+            "needs a crank torque or a pedal force, and one channel at a time. "
+            + (f"{log.log.overlap}." if log.log.overlap else "Name that: --column crank_torque=HEADER.")
+        )
+    if "channel" not in log.values or not has_load:
+        role, either = ("crank_torque", ", or force_x with force_y") if "channel" in log.values else ("channel", "")
+        raise FesgenError(f"An isometric test needs the column {role}{either}. Name it: --column {role}=HEADER.")
+
+
+def _strong_responses(trials: Trials, found: Findings) -> tuple[dict[int, Trials], float]:
+    """For each channel that can be fitted, its trials at the widest pulses, less the resting load. And the noise."""
+    (rest, noise), strong = trials.resting_load(), {}
+    net = replace(trials, measured=trials.measured - rest)
+    for index in map(int, np.unique(trials.channel[trials.channel != REST])):
+        key, own = f"rider.{CHANNELS[index]}", net[(trials.channel == index) & np.isfinite(rest[:, 0])]
         widest = own[own.width_us >= 0.8 * own.width_us.max(initial=0)]
-        if not len(own) or positions(own.angle).max() == 0:
+        if not len(own):
             found.undetermined[key] = "trials at several crank angles, each with a rest at 0 µs"
         elif np.quantile(np.abs(widest.measured).max(axis=1), 0.7) <= CLEAR_RESPONSE * noise:
             found.undetermined[key] = (
                 "a test in which it responds: check its electrodes and current, or take it out of rider.channels"
             )
         else:
-            strong[channel] = widest[np.random.default_rng(0).permutation(len(widest))[:100]]
-    return strong
-
-
-def _check_design(trials: Trials) -> None:
-    if not (trials.channel == REST).any():
-        raise FesgenError("The log has no trial at 0 µs, so the resting load cannot be removed. Add one at each angle.")
-    stimulated = trials.angle[trials.channel != REST]
-    if positions(stimulated).max() == 0:
+            strong[index] = widest[np.random.default_rng(0).permutation(len(widest))[:100]]
+    if not strong:
         raise FesgenError(
-            f"The log was taken at a single crank angle ({stimulated[0] / DEG % 360:.0f}°). That cannot tell a "
-            "muscle's strength from its direction, nor check the signs. `fesgen identify --plan RIDE` gives angles."
+            "No channel responds above the noise at a crank angle that has a rest at 0 µs. Check the electrodes, the "
+            "current and which columns were read."
+        )
+    return strong, noise
+
+
+def _unknowns(ride: Ride, one: SteadyTrials, trials: Trials, series: Series | None) -> Iterator[Unknown]:
+    channel, prefix, angles = one.channel, f"rider.{one.channel}", one.trials.angle[one.trials.channel != REST]
+    if isinstance(one, TimeSeries) and series:
+        yield nuisance(one.blur, 0, 0.05, low=0, form=S_SHAPE)
+        yield nuisance(one.tiring, 0, 3, low=0)
+        yield rider.own_key(
+            ride, f"{prefix}.threshold_drift_us_per_min", rider.DRIFT_US, "a longer test", form=rider.DRIFT
+        )
+        yield from rider.timing(ride, prefix, [channel], series.spacing, FOR_TIMINGS, rise="")
+    saturation, threshold = rider.recruitment(ride, channel, widest := one.trials.width_us.max(), 100.0)
+    yield saturation
+    yield replace(threshold, moves=(threshold.moves[0]._replace(high=widest),))  # since the channel responds
+    if family_of(ride).has_pulses:
+        yield rider.own_key(ride, f"{prefix}.angle_dependence", 1.0, MORE_ANGLES, useful=(0.5, 0))
+    if len(muscles_of(group_of(channel))) > 1:
+        yield rider.mono_share(ride, f"{prefix}.mono_share", [channel], 0.5, MORE_ANGLES)
+    strength = rider.strength(ride, channel, MORE_TRIALS)
+    if not positions(angles).any():
+        unit = "N" if trials.measured.shape[1] == 2 else "N.m"
+        here = Quantity(f"{prefix}.at_the_tested_angle", unit, one.at_full_drive)
+        strength = replace(strength, reports=(*strength.reports, here))
+    yield strength
+    resting, scale = np.repeat(one.trials.channel == REST, trials.measured.shape[1]), np.ptp(trials.measured)
+    levels = np.linalg.lstsq(np.array(list(one.rests.values())).T[resting], one.trials.measured.ravel()[resting])[0]
+    yield from (nuisance(name, level, 3 * scale) for name, level in zip(one.rests, levels, strict=True))
+
+
+def _started(ride: Ride, one: SteadyTrials, unknowns: list[Unknown]) -> list[Unknown]:
+    fit, prefix = Fit(ride, [one], unknowns), f"rider.{one.channel}"
+    starts = recruitment_starts(f"{prefix}.threshold_us", f"{prefix}.saturation_us", one.trials.width_us)
+    fit.solve_from(list(map(fit.starting, starts)), fit.of_forms(""), 5)
+    return [replace(unknown, start=x) for unknown, x in zip(unknowns, fit.x, strict=True)]
+
+
+def _conclude(one: SteadyTrials, fit: Fit, found: Findings) -> None:
+    numbers, prefix, shape = fit.numbers(one), f"rider.{one.channel}", one.trials.measured.shape
+    response, errors = one.response(numbers)[0].reshape(shape), one.errors(numbers).reshape(shape)
+    is_outlier = abs(errors).max(axis=1) > OUTLIER * max(fit.noises[fit.measurements.index(one)], 1)
+    measured, unit = response + errors * one.sizes.reshape(shape), "N" if shape[1] == 2 else "N·m"
+    if isinstance(one, TimeSeries):
+        _note_timing(one, numbers, found)
+        size, miss = (np.linalg.norm(own, axis=1) for own in (response, measured - response))
+        is_outlier = (miss > OUTLIER * one.noise) & (miss > MISFIT * size)
+    is_on = one.trials.channel != REST
+    if is_outlier[is_on].sum() > max(MOST_OUTLIERS * (is_on & response.any(axis=1)).sum(), 3):
+        found.give_up(prefix, "a test with fewer outliers: check its column and electrodes, and look for spasms")
+    if prefix in found.undetermined:
+        found.give_up(prefix, found.undetermined[prefix])
+    shown = slice(1500) if isinstance(one, TimeSeries) else is_on
+    x = ("Time (s)", one.time) if isinstance(one, TimeSeries) else ("Crank angle (°)", one.trials.angle / DEG % 360)
+    groups, label = np.full(shape[0], group_of(one.channel))[shown], f"Above the resting load ({unit})"
+    for axis, title in enumerate(["Pedal force, forward", "Pedal force, up"] if shape[1] == 2 else ["Crank torque"]):
+        found.panels.append(
+            Panel(title, x[0], label, x[1][shown], measured[shown, axis], response[shown, axis], groups)
         )
 
 
-def _resting_load(basis: np.ndarray, trials: Trials) -> tuple[np.ndarray, float]:
-    """A first estimate by least absolute deviations, and the noise about it."""
-    resting = trials.channel == REST
-    design, measured, weights = basis[resting], trials.measured[resting], np.ones(resting.sum())
-    for _ in range(15):
-        rest = np.linalg.lstsq(design * weights[:, None], measured * weights[:, None])[0]
-        errors = design @ rest - measured
-        weights = 1 / np.sqrt(np.abs(errors).max(axis=1) + 0.3 * np.median(np.abs(errors)) + 1e-12)
-    freedom = len(design) - np.linalg.matrix_rank(design)
-    if freedom < 1:  # one rest per angle shows no noise
-        return rest, 0.005 * float(np.ptp(trials.measured, axis=0).max())
-    return rest, robust_sigma(errors) * float(np.sqrt(len(design) / freedom))
-
-
-def _erratic(fit: IsometricFit) -> list[bool]:
-    """For each channel, whether the fit had to disown much of its response."""
-    return [
-        (~fit.inliers[rows]).sum() > max(MOST_OUTLIERS * (fit.trials.width_us[rows] > values[THRESHOLD]).sum(), 3)
-        for rows, values in zip(fit.rows, fit.values, strict=True)
-    ]
-
-
-def _hold_the_doubtful(fit: IsometricFit, found: Findings) -> bool:
-    """Put the unknowns that the data leaves most open back to the ride's values. False when there are none."""
-    before = fit.free.sum()
-    spreads = np.sqrt(np.diagonal(fit.intervals(), axis1=1, axis2=2))
-    for index, (channel, response) in enumerate(fit.responses.items()):
-        values, free, spread, rows = fit.values[index], fit.free[index], spreads[index], fit.rows[index]
-        widths, kept = np.unique(fit.trials.width_us[rows]), response.assumed.copy()
-        held = _most_doubtful(values, free, spread, widths)
-        keys = [f"rider.{CHANNELS[channel]}.{name}" for name in UNKNOWNS]
-        if THRESHOLD in held:  # an assumed recruitment misleads least at the widest pulses
-            fit.inliers[rows] &= fit.trials.width_us[rows] >= 0.8 * widths[-1]
-        elif SATURATION in held and kept[SATURATION] < _least_saturation(values, spread, widths[-1]):
-            kept[SATURATION] = found.changes[keys[SATURATION]] = float(widths[-1])
-            found.notes.append(
-                f"{keys[SATURATION]} is set to {widths[-1]:g} µs, the widest pulse tried: the force still rose "
-                "beyond the ride's value."
-            )
-        values[held], free[held] = kept[held], False
-        found.undetermined |= {keys[unknown]: DOUBTS[unknown][1] for unknown in held}
-    return bool(fit.free.sum() < before)
-
-
-def _most_doubtful(values: np.ndarray, free: np.ndarray, spread: np.ndarray, widths: np.ndarray) -> list[int]:
-    """One unknown at a time, since holding it may settle the others."""
-    doubtful = {unknown: spread[unknown] > limit for unknown, (limit, _) in DOUBTS.items()}
-    # It takes three pulse widths to show a straight rise. With fewer, any threshold fits with some saturation.
-    doubtful[THRESHOLD] |= (widths > values[THRESHOLD]).sum() < 3
-    doubtful[SATURATION] |= values[SATURATION] + spread[SATURATION] >= widths[-1]
-    held = [unknown for unknown in DOUBTS if free[unknown] and doubtful[unknown]]
-    # A threshold that only an assumed saturation pins down would be reported with a false precision.
-    return held[:2] if held[:2] == [SATURATION, THRESHOLD] else held[:1]
-
-
-def _least_saturation(values: np.ndarray, spread: np.ndarray, widest: float) -> float:
-    """What the data shows of a saturation that it leaves open. Noise can hide a level end of the last tenth."""
-    least = widest if values[SATURATION] >= widest else values[SATURATION] - spread[SATURATION]
-    return max(min(least, 0.9 * widest), values[THRESHOLD] + 1)
-
-
-def _give_up(prefix: str, remedy: str, found: Findings) -> None:
-    own = {f"{prefix}.{name}" for name in UNKNOWNS}
-    for key in own:
-        found.undetermined.pop(key, None)
-        found.changes.pop(key, None)
-    found.notes = [note for note in found.notes if note.partition(" ")[0] not in own]
-    found.undetermined[prefix] = remedy
-
-
-def _report(ride: Ride, fit: IsometricFit, erratic: list[bool], found: Findings) -> None:
-    for index, ((channel, response), matrix) in enumerate(zip(fit.responses.items(), fit.intervals(), strict=True)):
-        prefix, values, spread = f"rider.{CHANNELS[channel]}", fit.values[index], np.sqrt(np.diag(matrix))
-        if erratic[index]:
-            _give_up(prefix, "a test with fewer outliers: check its name and electrodes, and look for spasms", found)
-            continue
-        if spread[STRENGTH] > values[STRENGTH] / 2 or values[THRESHOLD] >= values[SATURATION]:
-            _give_up(prefix, MORE_TRIALS, found)
-            continue
-        for unknown in np.flatnonzero(fit.free[index]):
-            key = f"{prefix}.{UNKNOWNS[unknown]}"
-            found.estimates[key] = Estimate.of(values[unknown], spread[unknown], UNITS[unknown], most=MOST[unknown])
-            if unknown > SHARE:
-                found.changes[key] = values[unknown]
-        strength, share = values[:2]
-        for muscle, slopes in zip(response.muscles, ([share, strength], [1 - share, -strength]), strict=False):
-            found.changes[f"{prefix}.{muscle}"] = strength * slopes[0]
-            if fit.free[index, SHARE]:
-                width = float(np.sqrt(slopes @ matrix[:2, :2] @ slopes))
-                found.estimates[f"{prefix}.{muscle}"] = Estimate.of(strength * slopes[0], width, "N.m")
-        if ride[f"{prefix}.strength_scale"] != 1:
-            found.changes[f"{prefix}.strength_scale"] = 1.0
-
-
-def _note_errors(fit: IsometricFit, found: Findings) -> None:
-    found.notes.append(
-        f"{(~fit.inliers).sum()} of {len(fit.trials)} trials were left out as outliers. The sensor's noise is about "
-        f"{fit.noise:.2g} {'N' if fit.axes == 2 else 'N·m'}, and responses vary by {fit.variation:.0%} about the model."
-    )
-
-
-def _add_panels(fit: IsometricFit, found: Findings) -> None:
-    signal, stimulated = fit.signal(), fit.trials.channel != REST
-    groups = np.array([group_of(CHANNELS[channel]) for channel in fit.trials.channel[stimulated]])
-    titles = ["Pedal force, forward", "Pedal force, up"] if fit.axes == 2 else ["Crank torque"]
-    for title, fitted, errors in zip(titles, signal[stimulated].T, fit.errors()[stimulated].T, strict=True):
-        label = f"Above the resting load ({'N' if fit.axes == 2 else 'N·m'})"
-        angles = fit.trials.angle[stimulated] / DEG % 360
-        found.panels.append(Panel(title, "Crank angle (°)", label, angles, fitted - errors, fitted, groups))
+def _note_timing(one: TimeSeries, numbers: dict[str, float], found: Findings) -> None:
+    prefix, period = f"rider.{one.channel}", 1 / numbers[f"stimulation.{one.channel}.frequency_hz"]
+    if numbers[one.blur] > period**2:
+        found.notes.append(
+            f"The force of {one.channel} rises in an S, and not as one lag of first order. The fit allowed for that. "
+            "The ride's muscle cannot, so its delay and activation time keep only the mean lateness."
+        )
+    if f"{prefix}.delay" not in found.changes:
+        return
+    # The model's pulses run freely, so that a step waits for the next. A stimulator may start its train at once.
+    jitter = one.jitter(numbers) - np.median(np.diff(one.time)) ** 2 / 12
+    if jitter > 0.4 * period**2 / 12:
+        found.notes.append(
+            f"The onsets of {one.channel} scatter as if each step waited for the next pulse, so its delay is given "
+            f"less that mean wait, {500 * period:.0f} ms."
+        )
+        shift, below, above = 0.0, period / 4, period / 4  # a robust fit follows the commonest wait, not the mean
+    else:
+        shift, below, above = (0, 0, period / 2) if np.isnan(jitter) else (period / 2, 0, 0)
+    found.changes[f"{prefix}.delay"] += shift
+    for key in (f"{prefix}.delay", f"{prefix}.lateness"):
+        own = found.estimates[key].shifted(shift)
+        found.estimates[key] = replace(own, low=max(own.low - below, 0), high=own.high + above)
 
 
 def _note_assumed(ride: Ride, measured: list[str], found: Findings) -> None:
@@ -215,3 +209,4 @@ def _note_assumed(ride: Ride, measured: list[str], found: Findings) -> None:
         found.notes.append(
             "The fit is of the first-order muscle. Another takes its strengths, and not its recruitment."
         )
+    found.notes.append("An isometric test says nothing of fatigue or of the torque–velocity curves; they are assumed.")

@@ -6,17 +6,19 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
 from fesgen.analysis.identification.driven import Driven
+from fesgen.analysis.identification.estimator import Fit
+from fesgen.analysis.identification.motion import CrankMotion
 from fesgen.analysis.identification.readings import centred
 from fesgen.analysis.identification.ridden import Ridden
-from fesgen.analysis.identification.ride_errors import Errors
-from fesgen.analysis.identification.ride_search import Search, each
+from fesgen.analysis.identification.unknowns import nuisance
 from fesgen.errors import FesgenError
 from fesgen.figures.panel import Panel
-from fesgen.runtime.compiled_rider import ANGLE, CADENCE
-from fesgen.units import RPM, TURN
+from fesgen.runtime.compiled_rider import ANGLE, CADENCE, with_its_freewheel
+from fesgen.units import DEG, RPM, TURN
 
 HORIZON = 3.0  # s
 PAST = 1.5  # s from which a prediction takes its first angle and cadence
+FLYWHEEL = "cycle.flywheel.speed"  # a state only behind a freewheel
 HARMONICS = 6  # of the mean by crank angle
 
 Figures = dict[str, float | None]
@@ -60,18 +62,25 @@ class Prediction:
 
 def predict(ridden: Ridden, driven: Driven, horizon: float = HORIZON) -> Prediction:
     """Timed by the log, the stimulation soon falls out of step with a free crank. So each prediction starts afresh."""
-    search = Search(Errors(driven, ridden.seen(), ("motion",)))
-    values = search.solve(search.start, each(("sine", "cosine")))[1]
-    reading, angle = (centred(one, values["sine"], values["cosine"]) for one in (ridden.reading, ridden.smoothed))
-    cadence, everywhere = np.gradient(angle, ridden.spacing), Errors(driven, ridden, ("motion",), most=len(angle))
-    acceleration = np.zeros(len(angle))
-    acceleration[everywhere.places] = everywhere.modelled(values, "motion")
+    motion = CrankMotion(driven, ridden.seen(), 0.0)
+    waves = [motion.own[wave] for wave in ("sine", "cosine")]
+    fit = Fit(driven.ride, [motion], [nuisance(wave, 0, 10 * DEG) for wave in waves])
+    fit.solve(fit.of_forms(""))
+    numbers, everywhere = fit.numbers(motion), CrankMotion(driven, ridden, 0.0, most=len(ridden.reading))
+    sine, cosine = (numbers[wave] for wave in waves)
+    reading, angle = (centred(one, sine, cosine) for one in (ridden.reading, ridden.smoothed))
+    cadence, (acceleration, slip) = np.gradient(angle, ridden.spacing), np.zeros((2, len(angle)))
+    acceleration[everywhere.places], slip[everywhere.places] = (
+        everywhere.modelled(numbers)[0][0],
+        everywhere.slip(numbers),
+    )
 
     seen = ridden.seen().is_usable
     by_angle = _waves(angle) @ np.linalg.lstsq(_waves(angle[seen]), cadence[seen])[0]
     model, carried = np.full((2, len(angle)), np.nan)
-    session, past, ahead = driven.session({}), round(PAST / ridden.spacing), max(round(horizon / ridden.spacing), 1)
-    every, states = session.clock.record_every, list(driven.rider.start)
+    rider = with_its_freewheel(driven.ride)
+    session, past, ahead = driven.session(rider), round(PAST / ridden.spacing), max(round(horizon / ridden.spacing), 1)
+    every, states = session.clock.record_every, list(rider.start)
     samples = np.empty((ahead + 2, len(session.engine.columns)))
     for stretch in ridden.stretches():
         for first in range(stretch.start + past, stretch.stop - 1, ahead):
@@ -81,6 +90,8 @@ def predict(ridden: Ridden, driven: Driven, horizon: float = HORIZON) -> Predict
                 session.advance(min(first * every - session.steps_done, 100))
             start = _state_after(reading[before], acceleration[before], ridden.spacing)
             session.state[[states.index(ANGLE), states.index(CADENCE)], 0] = start
+            if FLYWHEEL in states:
+                session.state[states.index(FLYWHEEL)] = start[1] + slip[first]
             session.advance((after.stop - after.start) * every, samples)
             if failure := session.failure():
                 raise FesgenError(f"The model cannot follow this log. {failure}")
@@ -93,9 +104,7 @@ def predict(ridden: Ridden, driven: Driven, horizon: float = HORIZON) -> Predict
         "carried_on": carried,
     }
     in_rpm = {name: own / RPM for name, own in predicted.items()}
-    return Prediction(
-        ridden.time, cadence / RPM, in_rpm, ridden.unseen_from * ridden.spacing, (values["sine"], values["cosine"])
-    )
+    return Prediction(ridden.time, cadence / RPM, in_rpm, ridden.unseen_from * ridden.spacing, (sine, cosine))
 
 
 def _waves(angle: np.ndarray) -> np.ndarray:

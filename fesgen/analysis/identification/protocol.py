@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from fesgen.analysis.identification.response import response_of
+from fesgen.analysis.identification.response import Response
 from fesgen.errors import RideError
 from fesgen.library import Modulation
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
-from fesgen.ride.ride import Ride
+from fesgen.ride.ride import Ride, family_of
 from fesgen.units import DEG
 
 CANDIDATES_DEG = np.arange(0, 360, 15)
@@ -26,16 +26,18 @@ def identification_plan(ride: Ride | str | Path) -> list[dict[str, Any]]:
     """
     ride = as_cycling_ride(ride, "The test plan")
     ceilings = {name: int(ride[f"stimulation.{name}.{ceiling_of(ride)}"]) for name in channels(ride)}
-    responses = {name: response_of(ride, name, axes=1) for name, ceiling in ceilings.items() if ceiling}
+    responses = {name: Response(ride, name, axes=1) for name, ceiling in ceilings.items() if ceiling}
     if not responses:
         raise RideError(f"Every channel's {ceiling_of(ride)} is 0, so there is nothing to test. Raise one.")
-    slopes = {}
+    slopes, best_of = {}, {}
     for name, response in responses.items():
-        saturated = np.array([1, np.clip(response.assumed[1], 0.1, 0.9), 0, 1, response.assumed[4]])
-        found = response.slopes(CANDIDATES_DEG * DEG, np.full(len(CANDIDATES_DEG), 2.0), saturated)[:, 0]
-        slopes[name] = found[:, response.applies & [True, True, False, False, True]]
+        flat, curved = np.split(response.shapes(CANDIDATES_DEG * DEG)[:, 0], 2, axis=1)
+        strengths = np.array([ride[f"rider.{name}.{muscle}"] for muscle in response.muscles]) + 0.1
+        each = flat + ride[f"rider.{name}.angle_dependence"] * (curved - flat)
+        by_dependence = [(curved - flat) @ strengths / strengths.sum()] * family_of(ride).has_pulses
+        slopes[name], best_of[name] = np.column_stack([each, *by_dependence]), abs(each @ strengths)
     chosen = _best_angles(list(slopes.values()))
-    best = {name: max(chosen, key=lambda index: abs(slope[index, 0])) for name, slope in slopes.items()}
+    best = {name: chosen[torques[chosen].argmax()] for name, torques in best_of.items()}
     rows = []
     for index in chosen:
         trials = [(name, share) for name in responses for share in (*STEPS * (best[name] == index), 1)]

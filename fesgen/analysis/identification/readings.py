@@ -36,6 +36,20 @@ def check_speeds(speeds: np.ndarray, slowest: float) -> None:
         )
 
 
+def check_counts(counts: np.ndarray, per_turn: int) -> None:
+    """A count that wraps shows how many make a turn. A much wider span is a counter's overflow, or a reset."""
+    if len(counts) < 25:
+        return
+    steady = median_filter(counts, 3, mode="nearest")
+    span = np.ptp(steady)
+    wraps = np.count_nonzero(np.abs(steady[3:] - steady[:-3]) > 0.7 * span) / 3
+    unseen = 0.1 * per_turn + 2 * np.median(np.abs(np.diff(counts)))  # sparse samples miss the ends
+    if wraps > 2 and span < 8 * per_turn and not per_turn - unseen < span <= per_turn:
+        raise FesgenError(
+            f"The counts wrap after about {span + 1:.0f}, but encoder.counts is {per_turn}. Correct that key."
+        )
+
+
 def without_step(time: np.ndarray, angle: np.ndarray, notes: list[str]) -> np.ndarray:
     """An analogue sensor whose range is not quite a turn gains a little all the way round, and loses it in one step."""
     if len(angle) < 25 or np.ptp(angle) < 4 * TURN:

@@ -5,13 +5,12 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from fesgen.analysis.identification.slopes import Formula
 from fesgen.anatomy import CHANNELS, group_of, muscles_of, side_of
-from fesgen.library.rider.activation import frequency_factor, recruitment
-from fesgen.ride.ride import Ride, family_of
-from fesgen.runtime.compiled_rider import CompiledRider, compiled_rider
-
-# The share is that of the group's first muscle, which crosses one joint. The strength is the sum over the group.
-UNKNOWNS = ("strength", "mono_share", "threshold_us", "saturation_us", "angle_dependence")
+from fesgen.compiler.graph import column
+from fesgen.library.rider.activation import recruitment
+from fesgen.ride.ride import Ride
+from fesgen.runtime.compiled_rider import compiled_rider
 
 
 @lru_cache(maxsize=8)
@@ -21,61 +20,30 @@ def _with_every_channel(ride: Ride) -> Ride:
 
 
 class Response:
-    def __init__(self, ride: Ride, rider: CompiledRider, channel: str, axes: int) -> None:
+    def __init__(self, ride: Ride, channel: str, axes: int) -> None:
         """With 2 axes the sensor reads the pedal force, and with 1 the crank torque."""
-        group, realistic = group_of(channel), family_of(ride).has_pulses
-        self.muscles, self._axes = muscles_of(group), axes
-        strengths = [ride[f"rider.{channel}.{name}"] * ride[f"rider.{channel}.strength_scale"] for name in self.muscles]
-        own = [ride[f"rider.{channel}.{name}"] for name in UNKNOWNS[2:]]
-        share = strengths[0] / sum(strengths) if sum(strengths) else 1 / len(strengths)
-        self.assumed = np.array([sum(strengths), share, *own])
-        self.applies = np.array([True, len(self.muscles) > 1, True, True, realistic])
+        rider, prefix, angle = compiled_rider(_with_every_channel(ride)), f"rider.{channel}", ca.SX.sym("angle")
+        self.muscles, self._axes, readings = muscles_of(group_of(channel)), axes, []
+        for dependence in (0, 1):
+            for muscle in self.muscles:
+                changes = {f"{prefix}.{name}": float(name == muscle) for name in self.muscles}
+                changes |= {f"{prefix}.strength_scale": 1, f"{prefix}.angle_dependence": dependence}
+                force = column(rider.pedal_force(channel, angle, changes=changes))
+                readings.append(force if axes == 2 else ca.dot(force, column(rider.forward(side_of(channel), angle))))
+        self._shapes = ca.Function("shapes", [angle], [ca.cse(ca.densify(ca.horzcat(*readings).T))])
 
-        angle, width, unknowns = ca.SX.sym("angle"), ca.SX.sym("width"), ca.SX.sym("unknowns", len(UNKNOWNS))
-        strength, mono, threshold, saturation, dependence = ca.vertsplit(unknowns)
-        prefix, side = f"rider.{channel}", side_of(channel)
-        changes = {f"{prefix}.strength_scale": 1, f"{prefix}.angle_dependence": dependence}
-        changes |= {
-            f"{prefix}.{name}": strength * part for name, part in zip(self.muscles, (mono, 1 - mono), strict=False)
-        }
-        force = ca.vertcat(*rider.pedal_force(channel, angle, changes=changes))
-        reading = force if axes == 2 else ca.dot(force, ca.vertcat(*rider.forward(side, angle)))
-        reading *= recruitment(width, threshold, saturation)
-        if realistic:
-            reading *= frequency_factor(
-                ride[f"stimulation.{channel}.frequency_hz"], ride[f"rider.{channel}.fusion_time"]
-            )
-        slopes = ca.densify(ca.jacobian(reading, unknowns).T)
-        self._reading = ca.Function("reading", [angle, width, unknowns], [ca.cse(reading)])
-        self._slopes = ca.Function("slopes", [angle, width, unknowns], [ca.cse(slopes)])
-
-    def reading(self, angles: np.ndarray, widths_us: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        """A row per trial."""
-        return self._reading(angles[None, :], widths_us[None, :], unknowns).full().T
-
-    def slopes(self, angles: np.ndarray, widths_us: np.ndarray, unknowns: np.ndarray) -> np.ndarray:
-        """By trial, axis and unknown."""
-        values = self._slopes(angles[None, :], widths_us[None, :], unknowns).full()
-        return values.T.reshape(len(angles), self._axes, len(UNKNOWNS))
-
-    def shapes(self, angles: np.ndarray, dependence: float | None = None) -> np.ndarray:
-        """The reading of each muscle alone at 1 N m, fully recruited: by trial, axis and muscle."""
-        dependence = self.assumed[-1] if dependence is None else dependence
-        each = [np.array([1, mono, 0, 1, dependence]) for mono in (1, 0)[: len(self.muscles)]]
-        return np.stack([self.reading(angles, np.ones(len(angles)), unknowns) for unknowns in each], axis=-1)
+    def shapes(self, angles: np.ndarray) -> np.ndarray:
+        """By angle and axis, each muscle's reading at 1 N m: with a flat torque–angle curve, then with the full one."""
+        return self._shapes(angles[None, :]).full().T.reshape(len(angles), self._axes, -1)
 
 
-def response_of(ride: Ride, channel: str, axes: int) -> Response:
-    return _remembered(ride, channel, axes, compiled_rider(_with_every_channel(ride)))
-
-
-@lru_cache(maxsize=32)
-def _remembered(ride: Ride, channel: str, axes: int, rider: CompiledRider) -> Response:
-    return Response(ride, rider, channel, axes)
-
-
-def recruitments(widths_us: np.ndarray, thresholds_us: np.ndarray, saturations_us: np.ndarray) -> np.ndarray:
-    """A row for each threshold with its saturation, and a column for each width."""
-    widths, threshold, saturation = ca.SX.sym("widths", len(widths_us)), ca.SX.sym("threshold"), ca.SX.sym("saturation")
-    function = ca.Function("recruited", [widths, threshold, saturation], [recruitment(widths, threshold, saturation)])
-    return function(widths_us, thresholds_us[None, :], saturations_us[None, :]).full().T
+@lru_cache
+def reading_formula(muscles: int, is_steady: bool) -> Formula:
+    """Of the shapes and then the drive, or the pulse width of a steady trial. Its numbers have the keys' last names."""
+    arguments = ca.SX.sym("arguments", 2 * muscles + 1)
+    names = ("strength_scale", "angle_dependence", "threshold_us", "saturation_us", *map(str, range(muscles)))
+    own = {name: ca.SX.sym(name) for name in names}
+    flat, curved, drive = arguments[:muscles], arguments[muscles:-1], arguments[-1]
+    full = ca.dot(flat + own["angle_dependence"] * (curved - flat), column(own[name] for name in names[4:]))
+    drive = recruitment(drive, own["threshold_us"], own["saturation_us"]) if is_steady else drive
+    return Formula(own["strength_scale"] * full * drive, arguments, own)

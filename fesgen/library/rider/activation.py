@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import casadi as ca
 
 from fesgen.errors import ModelError
-from fesgen.library.key import Key
+from fesgen.library.key import Derived, Key
 from fesgen.library.rider.muscles import BiArticular, MonoArticular, muscle
 from fesgen.library.settings import Settings, Values
 from fesgen.library.signals import NEGLIGIBLE
@@ -22,6 +22,7 @@ from fesgen.modeling import (
     Statements,
     Update,
     Variable,
+    constant,
     delay,
     der,
     step_size,
@@ -31,7 +32,7 @@ from fesgen.modeling.declarations import Expr
 
 NOMINAL_HZ = 35.0  # strengths are those at this frequency
 WIDEST_US = 2000
-COCOFEST = "defaults of the cocofest library"
+COCOFEST = "defaults of the cocofest library, for no stated muscle or person"
 DING = "Ding et al. (2007), as in cocofest"
 GORGEY = "assumption; Gorgey et al. (2014) found torque still down after 2 to 3 days"
 
@@ -142,10 +143,17 @@ class FirstOrderMuscle(Stimulated):
     choice, key_table, uses = "first_order", "rider.{channel}", ("rider.*.slow_*",)
     time_constants: ClassVar[tuple[str, ...]] = ("activation_time",)
     force_begins_at = "threshold_us"
+    optional = ("relaxation_factor", "threshold_drift_us_per_min")  # a ride that does not set them pays nothing
 
     threshold_us = Parameter(120.0, unit="us", min=0, max=WIDEST_US, doc="pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, max=WIDEST_US, doc="pulse width of full force")
     activation_time = Parameter(0.05, unit="s", min=0.002, max=2, doc="time constant of the activation")
+    relaxation_factor = Parameter(
+        1.0, unit="1", min=0.05, max=20, doc="time constant of the relaxation, over that of the activation"
+    )
+    threshold_drift_us_per_min = Parameter(
+        0.0, unit="us/min", min=-100, max=100, doc="steady rise of the threshold and the saturation, from time 0"
+    )
     fatigue_floor = Parameter(
         0.2, unit="1", min=0, max=1, doc="share of the strength that is left when tired out", source=COCOFEST
     )
@@ -178,8 +186,30 @@ class FirstOrderMuscle(Stimulated):
             return SlowlyTiringMuscle.from_ride(ride, channel, **train)
         return super().from_ride(ride, channel, **train)
 
+    @classmethod
+    def ride_keys(cls) -> Iterator[Key]:
+        for key in super().ride_keys():
+            is_optional = key.name.endswith(cls.optional) and not isinstance(key.default, Derived)
+            yield replace(key, default=None, source="") if is_optional else key
+
+    @classmethod
+    def parameters_in(cls, ride: Any, channel: str = "") -> dict[str, Any]:
+        keys = {name: key.format(channel=channel) for name, key in cls.key_names.items()}
+        unset = [name for name in cls.optional if getattr(ride, "numbers", ride)[keys[name]] is None]
+        return {name: constant(getattr(cls, name).default) if name in unset else ride[keys[name]] for name in keys}
+
+    @classmethod
+    def lag_in(cls, ride: Values, channel: str) -> Any:
+        """The mean of the rise and the relaxation."""
+        factor, rise = cls.value_in(ride, channel, "relaxation_factor"), super().lag_in(ride, channel)
+        return rise if factor is None else rise * (1 + factor) / 2
+
+    def rise_time(self) -> Expr:
+        return self.activation_time * ((1 + self.relaxation_factor) / 2)
+
     def recruited_by(self, width_us: Expr) -> Expr:
-        return recruitment(width_us, self.threshold_us, self.saturation_us)
+        drift = self.threshold_drift_us_per_min * time / 60 * (width_us > 0)
+        return recruitment(width_us - drift, self.threshold_us, self.saturation_us)
 
     def _is_arriving(self) -> Expr:
         return self._after_arrival() > 0
@@ -188,11 +218,17 @@ class FirstOrderMuscle(Stimulated):
         reached = ca.if_else(arrives, ca.fmax(self.recruited_by(width_us), NEGLIGIBLE), self.reached)
         before = ca.fmax(1 - self._after_arrival() / step_size, 0)  # the share of the step
         yield Update(self.reached, reached)
-        yield Update(self.recruited, reached + before * (self.reached - reached))
+        yield Update(self.recruited, self._relaxing(reached + before * (self.reached - reached)))
         yield Eq(self.activation_time * der(self.activation), self.recruited - self.activation)
         yield self._tiring(self.fatigue, self.fatigue_floor, self.fatigue_time, self.recovery_time)
         yield Eq(self.fitness, (1 - self.fatigue) * self._reserve())
         yield Eq(self.drive, frequency_factor(self.frequency_hz, self.fusion_time) * self.activation * self.fitness)
+
+    def _relaxing(self, recruited: Expr) -> Expr:
+        """An aim that makes the lag fall in this step as far as the relaxation would. A linear lag is quick to run."""
+        rate = 1 / self.relaxation_factor
+        excess = (rate - 1) * (1 - rate * step_size / (2 * self.activation_time))
+        return recruited + excess * ca.fmin(recruited - self.activation, 0)
 
     def _reserve(self) -> Expr:
         """The fitness after a short rest."""

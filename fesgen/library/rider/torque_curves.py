@@ -35,16 +35,22 @@ def hip_flexion(hip_angle: Expr, recline_deg: Expr) -> Expr:
     return hip_angle + (90 - recline_deg) * DEG
 
 
+def _bends(action: Action) -> tuple[float, float]:
+    """Of the hyperbola, in shortening and in lengthening. The first is the greater."""
+    c4, c5 = action.speed_75, action.speed_50
+    return 2 * c5 - 4 * c4, (c4 - c5) / LENGTHENING_GAIN
+
+
 def speed_bend(action: Action, shortening: Expr) -> Expr:
     """How the hyperbola bends on the side of this speed."""
-    c4, c5 = action.speed_75, action.speed_50
-    return ca.if_else(shortening > 0, 2 * c5 - 4 * c4, (c4 - c5) / LENGTHENING_GAIN)
+    return ca.if_else(shortening > 0, *_bends(action))
 
 
 def speed_loss(action: Action, shortening: Expr) -> Expr:
     """As a share of the isometric torque. It is negative in lengthening."""
-    c4, c5, bend = action.speed_75, action.speed_50, speed_bend(action, shortening)
-    return ca.fmin((c5 - c4) * shortening / (2 * c4 * c5 + bend * shortening), 1 - LEAST_SHARE)
+    c4, c5 = action.speed_75, action.speed_50
+    bent = ca.fmax(*(bend / (c5 - c4) * shortening for bend in _bends(action)))  # quicker than a choice
+    return ca.fmin(shortening / (2 * c4 * c5 / (c5 - c4) + bent), 1 - LEAST_SHARE)
 
 
 @dataclass(frozen=True)
