@@ -7,6 +7,7 @@ from fesgen.analysis.identification.identify import Identification as Identifica
 from fesgen.analysis.identification.identify import identify as identify
 from fesgen.analysis.identification.protocol import identification_plan as identification_plan
 from fesgen.analysis.inspection import inspect as inspect
+from fesgen.analysis.paired import PairedComparison as PairedComparison
 from fesgen.analysis.replaying import Replay as Replay
 from fesgen.analysis.replaying import replay as replay
 from fesgen.analysis.stability.theorem import stability as stability
@@ -37,6 +38,8 @@ from fesgen.runtime.firmware.building import build as build
 from fesgen.runtime.motion import motion_model as motion_model
 from fesgen.runtime.notes import ride_notes as ride_notes
 from fesgen.runtime.simulate import simulate as simulate
+from fesgen.runtime.stepping.make_env import make_env as make_env
+from fesgen.runtime.stepping.simulation import Simulation as Simulation
 from fesgen.runtime.sweeps.sweeping import Sweep as Sweep
 from fesgen.runtime.sweeps.sweeping import SweepInterrupted as SweepInterrupted
 from fesgen.runtime.sweeps.sweeping import sweep as sweep

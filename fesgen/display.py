@@ -13,7 +13,7 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 class Digest(NamedTuple):
-    """The first column is set to the left, and the others to the right."""
+    """The first column is set to the left, and the others to the right. The header may be empty."""
 
     title: str
     header: Sequence[str]
@@ -32,14 +32,14 @@ class Shown:
 
     def __repr__(self) -> str:
         title, header, rows, notes = self._digest()
-        table = [list(map(cell_text, row)) for row in (header, *rows)] if rows else []
+        table = [list(map(cell_text, row)) for row in filter(None, (header, *rows))] if rows else []
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table]
         return printable("\n".join([title, *lines, *(f"Note: {note}" for note in notes)]))
 
     def _repr_html_(self) -> str:
         title, header, rows, notes = self._digest()
-        table = _html_row("th", header) + "".join(_html_row("td", row) for row in rows) if rows else ""
+        table = _html_row("th", header) * bool(header) + "".join(_html_row("td", row) for row in rows) if rows else ""
         parts = [f"<p><b>{_escaped(title)}</b></p>", f'<div style="overflow-x: auto"><table>{table}</table></div>']
         parts += [f"<p>Note: {_escaped(note)}</p>" for note in notes]
         if figure := self._picture():
@@ -71,6 +71,11 @@ def cell_text(value: Any) -> str:
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return "undefined"
     return f"{value + 0.0:.5g}" if isinstance(value, float) else printable(str(value))
+
+
+def rounded(value: float) -> str:
+    """To three digits, and without an exponent where that is not needed."""
+    return f"{float(f'{value:.3g}'):z,.10g}" if 1e-4 <= abs(value) < 1e9 else f"{value:z.3g}"
 
 
 def data_frame(data: Mapping[str, Any] | Sequence[Mapping[str, Any]], index: Sequence[str] | None = None) -> Any:

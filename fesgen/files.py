@@ -23,6 +23,12 @@ def reporting(action: str, path: Path) -> Iterator[None]:
         raise FesgenError(f"Cannot {action} {path}: {error.strerror}. Check the path and its permissions.") from None
 
 
+def as_path(given: object, what: str) -> Path:
+    if not isinstance(given, str | os.PathLike):
+        raise FesgenError(f"{what} must be a path, and not a {type(given).__name__}.")
+    return Path(given)
+
+
 def read_limited(path: Path, most_bytes: int) -> bytes:
     with reporting("read", path), path.open("rb") as file:
         data = b"" if path.stat().st_size > most_bytes else file.read(most_bytes + 1)
@@ -65,6 +71,13 @@ def write_atomic(path: Path, data: bytes) -> None:
 def require_new(path: Path) -> None:
     if os.path.lexists(path):
         raise FesgenError(f"{path} already exists, and fesgen never overwrites it. Choose another name.")
+    _require_writable(path.parent)
+
+
+def _require_writable(folder: Path) -> None:
+    with reporting("write to", folder):
+        nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
 
 
 def write_new(path: Path, data: bytes) -> None:
@@ -81,15 +94,13 @@ class OutputFolder:
     """A folder of results. A ledger of hashes tells fesgen's own untouched files, which it may replace, from others."""
 
     def __init__(self, path: str | Path, job: str) -> None:
-        self.path, self._job = Path(path), job
+        self.path, self._job = as_path(path, "The output folder"), job
         if any(os.path.lexists(parent) and not os.path.isdir(parent) for parent in (self.path, *self.path.parents)):
             raise FesgenError(f"{self.path} is not a folder. Choose another place for the output.")
 
     def check(self, names: Iterable[str]) -> None:
         """Refuse before the work what `write` would refuse after it."""
-        with reporting("write to", self.path):
-            nearest = next(place for place in (self.path, *self.path.absolute().parents) if place.exists())
-            tempfile.TemporaryFile(dir=nearest).close()
+        _require_writable(self.path)
         ledger = self._ledger()
         for name in names:
             if os.path.lexists(self.path / name) and not self._is_ours(name, ledger):

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 
 from fesgen.errors import FesgenError, ModelError, did_you_mean
+from fesgen.files import as_path
 from fesgen.resources import shipped, shipped_names
 
 MODULE_PREFIX = "fesgen_model_"
@@ -22,7 +23,8 @@ def load_model(model: str | Path) -> ModuleType:
     This runs the file's code, as it is on disk now.
     """
     names = shipped_names(".py")
-    path = shipped("models") / f"{model}.py" if model in names else Path(model)
+    path = as_path(model, "A model")
+    path = shipped("models") / f"{model}.py" if model in names else path
     try:
         source = path.read_bytes()
     except (OSError, ValueError) as error:

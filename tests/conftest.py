@@ -7,9 +7,14 @@ import tempfile
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fesgen.codegen import toolchain
+
 pytest.register_assert_rewrite("support")
 # The workers already fill the cores, and threads of linear algebra would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each new process parses all of fesgen again
+# Most rides here are short, so compiling takes longer than running. The bits are the same, and new processes keep -O2.
+toolchain.EXACT = tuple("-O1" if flag == "-O2" else flag for flag in toolchain.EXACT)
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]

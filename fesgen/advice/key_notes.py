@@ -200,7 +200,10 @@ def ramp_notes(ride: Ride) -> list[str]:
     before = ride["target.cadence_rpm"]
     for time, target in ride["target.changes"]:
         if target != before and time < duration and time + abs(target - before) / ramp > settle:
-            notes.append(f"The cadence errors include the way to each new target, from the change at {time:g} s on.")
+            notes.append(
+                f"cadence_error_rms_rpm includes the way to each new target, from the change at {time:g} s on. "
+                "work_error_rms_rpm leaves that out."
+            )
             break
         before = target
     return notes

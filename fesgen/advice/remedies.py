@@ -182,12 +182,20 @@ def _narrow_pulses(ride: Ride, samples: Samples) -> str:
     channel = max(widths, key=widths.__getitem__)
     widest, effort = widths[channel], samples["effort"].max()
     ceiling, saturation = f"stimulation.{channel}.max_pulse_width_us", f"controller.{channel}.saturation_us"
+    steps = np.diff(_lately(samples, f"{channel}_pulse_width_us")) / np.diff(_lately(samples, "time_s"))
+    rise, rate = steps.max(initial=0), f"stimulation.{channel}.rise_rate_us_per_s"
     if widest >= ride[ceiling] - 1:
         key = ceiling
     elif widest >= ride[saturation] - 1:
         key = saturation
+    elif effort >= 1 and rise >= 0.8 * ride[rate]:
+        key = rate
     elif effort >= 1:
-        key = f"stimulation.{channel}.rise_rate_us_per_s"
+        return (
+            f"The crank was left at about {samples['crank_angle_deg'][-1] % 360:.0f}°, a dead spot of these channels: "
+            f"they can hardly drive it there, so the pattern asked for only {widest:g} µs. Start elsewhere "
+            "(simulation.start_angle_deg) or with a push (simulation.start_cadence_rpm), or add channels or a motor."
+        )
     elif effort >= 0.999 * ride["controller.max_effort"]:
         key = "controller.max_effort"
     elif law_of(ride) is OpenLoop:

@@ -23,6 +23,7 @@ def main() -> None:
         gc.enable()
     try:
         signal.signal(signal.SIGINT, usual)
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # a job that is ended tidies up, as after Ctrl-C
         code = dispatch(COMMANDS, sys.argv[1:])
     except KeyboardInterrupt:
         _end_at_once()

@@ -24,6 +24,8 @@ def init(
     loaded = load_ride(ride, settings)
     if ride in shipped_names(".toml") and suits_adaptation(loaded):  # a copy of the user's own keeps its behaviour
         loaded = loaded.with_values({"controller.adaptation.enabled": True})
+    if ride in shipped_names(".toml") and loaded.name == fesgen.load(ride).name:
+        loaded = loaded.with_values({"name": None})  # so that the file's own name is its title
     notes = fesgen.ride_notes(loaded)
     if not family_of(loaded).has_cycle:
         from fesgen.runtime.system import RideSystem

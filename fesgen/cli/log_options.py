@@ -1,5 +1,6 @@
 """The options of the commands that read a lab's log."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 from fesgen.cli.options import option
@@ -10,6 +11,7 @@ KINDS = "Text, xlsx, .mat, .sto, .mot, .npy, .npz, a ROS bag, or a folder of CSV
 
 Columns = Annotated[list[str] | None, option("--column", "ROLE=HEADER", "Name a column. Repeatable.")]
 Matrix = Annotated[list[str] | None, option("--matrix", "NAME=A,B,…", "Name a matrix's columns. Repeatable.")]
+Pulses = Annotated[Path | None, option("--pulses", "FILE", "No cycle: a file with the time of each pulse.")]
 AngleZero = Annotated[float | None, option("--angle-zero-deg", "A", "Crank angle at a logged 0.")]
 AngleDirection = Annotated[
     int | None, option("--angle-direction", "1|-1", "-1 if the logged angle falls when pedalling forward.")

@@ -11,7 +11,8 @@ import typer
 
 import fesgen
 from fesgen.cli.options import DEFAULT_RIDE, RideArgument, SetOption, load_ride, option
-from fesgen.cli.report import Report, Table, json_text
+from fesgen.cli.report import Report, json_text
+from fesgen.cli.simulate import at_a_glance
 from fesgen.devices import Electrodes, Remote
 from fesgen.display import printable
 from fesgen.errors import FesgenError
@@ -83,8 +84,7 @@ def _report(result: "Result", folder: Path) -> Report:
         except FesgenError as error:
             notes.append(str(error))
             failure = failure or "The ride's files are incomplete."
-    table = Table([result.ride.name, f"from {result.ride['simulation.settle']:g} s"], result.summary.items())
-    return Report(summary | {"files": files}, [table, ""], failure)
+    return Report(summary | {"files": files}, at_a_glance(result), failure)
 
 
 def _armed(electrodes: Sequence[Electrodes], notes: Sequence[str], varies_current: bool) -> bool:

@@ -1,7 +1,8 @@
 """`fesgen simulate`."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,10 +11,24 @@ from fesgen.cli.options import DEFAULT_RIDE, FolderOption, RideArgument, SetOpti
 from fesgen.cli.painter import painter
 from fesgen.cli.progress import progress_bar
 from fesgen.cli.report import Report, Table, json_text
+from fesgen.display import rounded
 from fesgen.files import OutputFolder
 
 LOG, FIGURE, SUMMARY, REPORT = "ride.csv", "ride.png", "summary.json", "report.html"
 LEARNED = "learned.toml"
+MOST_SEGMENTS = 40
+SEGMENT_TITLES = {
+    "start_s": "from\ns",
+    "target_cadence_rpm": "target\nrpm",
+    "target_power_w": "target\nW",
+    "intensity": "effort",
+    "mean_cadence_rpm": "cadence\nrpm",
+    "cadence_error_rms_rpm": "error\nrpm RMS",
+    "mean_power_w": "load\nW",
+    "muscle_power_w": "muscles\nW",
+    "stimulation_dose": "dose",
+    "lowest_fitness": "lowest\nfitness",
+}
 
 
 def simulate(
@@ -39,7 +54,8 @@ def simulate(
     from fesgen.runtime.learned import has_learned
 
     failure = result.failure
-    summary = {**result.summary, "failure": failure, "notes": result.notes, "energy": result.energy}
+    summary: dict[str, Any] = {**result.summary, "failure": failure, "notes": result.notes, "energy": result.energy}
+    summary |= {"segments": result.segments} if result.segments else {}
     contents[SUMMARY] = f"{json_text(summary)}\n".encode()
     if report:
         contents[REPORT] = result.report().encode()
@@ -48,6 +64,22 @@ def simulate(
 
         contents[LEARNED] = ride_text(result.learned_ride(), output).encode()
     files = folder.write(contents, keep=[LEARNED])  # it may be the very ride that was given
-    judged = f"from {loaded['simulation.settle']:g} s to {loaded['simulation.duration']:g} s"
-    table = Table([loaded.name, judged if failure is None else "until the failure"], result.summary.items())
-    return Report(summary | {"files": files}, [table, ""], failure)
+    body = at_a_glance(result)
+    if result.segments:
+        body += [_by_segment(result.segments), ""]
+    return Report(summary | {"files": files}, body, failure)
+
+
+def at_a_glance(result: "fesgen.Result") -> list[str | Table]:
+    from fesgen.engine.result import digest_of
+
+    title, _, rows, _ = digest_of(result)
+    return [title, "", *(f"  {words:<36}{value}" for words, value in rows), *[""] * bool(rows)]
+
+
+def _by_segment(segments: Sequence[dict[str, Any]]) -> Table:
+    shown = {key: title for key, title in SEGMENT_TITLES.items() if key in segments[0]}
+    rows = [[one["kind"], *("" if one[key] is None else rounded(one[key]) for key in shown)] for one in segments]
+    if len(rows) > MOST_SEGMENTS:
+        rows[MOST_SEGMENTS:] = [[f"{len(rows) - MOST_SEGMENTS:,} more are in {SUMMARY}"]]
+    return Table(["", *shown.values()], rows)

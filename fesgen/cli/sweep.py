@@ -35,7 +35,7 @@ def sweep(
     from fesgen.runtime.sweeps.batch import Batch
     from fesgen.runtime.sweeps.plan_text import parse_varied
     from fesgen.runtime.sweeps.plans import is_key
-    from fesgen.runtime.sweeps.sweeping import chosen_figure, digest_of, figures_of
+    from fesgen.runtime.sweeps.sweeping import ClusterLost, chosen_figure, digest_of, figures_of
 
     loaded, varied = load_ride(ride, settings), parse_varied(vary or [])
     rows = read_runs(table, is_key) if table else None
@@ -45,17 +45,21 @@ def sweep(
         chosen_figure(Batch(loaded).summary_keys, figure)
     try:
         with _cluster(scheduler) as client, progress_bar("Sweeping") as advance:
-            runs = fesgen.sweep(
-                loaded, varied, table=rows, samples=samples, workers=workers, client=client, progress=advance
+            options: dict[str, Any] = {"samples": samples, "checkpoint": output, "workers": workers, "client": client}
+            runs = fesgen.sweep(loaded, varied, table=rows, progress=advance, **options)
+    except (fesgen.SweepInterrupted, ClusterLost) as stopped:
+        if kept := len(stopped.finished):
+            (path,) = folder.write({RESULTS: stopped.finished.csv()})
+            print(
+                printable(f"Kept {kept:,} finished runs in {path}. The same command goes on from there."),
+                file=sys.stderr,
             )
-    except fesgen.SweepInterrupted as interrupted:
-        if kept := len(interrupted.finished):
-            (path,) = folder.write({RESULTS: interrupted.finished.csv()})
-            print(printable(f"Kept {kept:,} finished runs in {path}"), file=sys.stderr)
         raise
     from fesgen.figures.style import png
 
-    contents = {RESULTS: runs.csv()} | ({PICTURE: png(runs.plot(figure))} if figures_of(runs) else {})
+    contents = {RESULTS: runs.csv()}
+    folder.write(contents)  # before anything else can fail
+    contents |= {PICTURE: png(runs.plot(figure))} if figures_of(runs) else {}
     files, (title, header, spans, notes) = folder.write(contents), digest_of(runs)
     failed = int((runs["failure"] != "").sum())
     data = {"runs": len(runs), "failed": failed, "notes": notes, "files": files}

@@ -13,6 +13,7 @@ from fesgen.errors import RideError
 from fesgen.files import require_new
 from fesgen.ride.reading import parse_setting
 from fesgen.ride.ride import Ride
+from fesgen.ride.schema import USER_PARAMETERS
 
 # Whether a value makes a run quicker than the file's own does.
 QUICKER = {"simulation.duration": operator.lt, "simulation.settle": operator.lt, "simulation.step": operator.gt}
@@ -25,15 +26,31 @@ def tune(
     direction_price: Annotated[
         float, option("--direction-price", "RPM", "What a force direction efficiency of 1 is worth.")
     ] = 0.0,
+    figure: Annotated[
+        str | None, option("--figure", "NAME", "The figure of the summary to minimise. Default: the error.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, option("--vary", "KEY=VALUES", "A further key in which the riders differ, as in sweep.")
+    ] = None,
     workers: WorkersOption = None,
     settings: SetOption = None,
 ) -> Report:
     """Search the gains over plausible riders; write a new ride file."""
-    loaded = load_ride(ride, settings)
+    from fesgen.analysis.tuning import tried_on
+    from fesgen.runtime.sweeps.plan_text import parse_varied
+    from fesgen.runtime.system import RideSystem
+
+    loaded, varied = load_ride(ride, settings), parse_varied(vary or [])
     require_new(output)
     with progress_bar("Tuning") as advance:
         found = fesgen.tune(
-            loaded, generations=generations, workers=workers, progress=advance, direction_price=direction_price
+            loaded,
+            generations=generations,
+            workers=workers,
+            progress=advance,
+            direction_price=direction_price,
+            figure=figure,
+            vary=varied,
         )
     before, after = found.before, found.after
     hopeless = after["failed"] == after["riders"]
@@ -46,8 +63,11 @@ def tune(
             notes.append(f"The new gains were not tried on the whole ride, and may be worse there. Simulate {output}.")
     files = [] if hopeless else [output]
     rows = [(key, before[key], after[key]) for key in before if key not in ("reason", "riders")]
-    rows += [(key, loaded[key], value) for key, value in found.changes.items()]
-    table = Table([f"On {after['riders']} simulated riders that the search did not see", "before", "after"], rows)
+    numbers = RideSystem(loaded).parameter_values()  # a ride does not know its model's defaults
+    rows += [
+        (key, numbers.get(key.removeprefix(USER_PARAMETERS), loaded[key]), new) for key, new in found.changes.items()
+    ]
+    table = Table([f"On {tried_on(after['riders'])}", "before", "after"], rows)
     data = {"changes": found.changes, "before": before, "after": after, "notes": notes, "files": files}
     failure = "No gains were found with which any rider finishes." if hopeless else None
     return Report(data, [table, ""], failure)

@@ -14,6 +14,7 @@ ELAPSED = "elapsed"  # the input that whoever runs the block supplies: seconds s
 ENABLE = "enable"
 MICROSECONDS = "us"  # an output in this unit that acts is rounded down, unless its limits let it be negative
 BITS = "bits"
+COMMANDED = "commanded."  # before the name of an output, for the memory that commands it in a relay
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Sampled:
     outline: Outline
     declares_faults: bool
     misspelt: tuple[str, ...]  # a sentence for each assignment that seems to miss its output or memory
+    ranges: ca.Function | None = None  # of a relay: (parameter) -> the lows and the highs of the outputs that act
+
+    @property
+    def acting(self) -> list[str]:
+        return [name for name, item in self.outputs.items() if item.safe is not None and name != FAULTS]
 
     @property
     def faults(self) -> dict[str, str]:

@@ -7,7 +7,7 @@ Before those:       `newton_0` and so on give the steps of the iterations, if th
 For new inputs:     `steady` gives what `begin` needs of them alone.
 Once a sample:      `sense` gives the controller's inputs, and `control` is its step.
 After a step:       `flowing` gives the delays' sources in its middle, and `react` is a round of the events.
-When asked:         `delays`, `record` and `summary`.
+When asked:         `delays`, `record` and `summary`; and for a caller who commands the outputs, `watch`.
 
 With approximations, `begin` also takes the lags and the slow states to the step's end, `whole` gives the slopes of all
 states for measuring the error, and `periodic` gives the columns of the angle table.
@@ -66,12 +66,14 @@ class Loop:
     driving: tuple[int, ...]  # the inputs that move the model, unlike those that are only sampled
     timed: Timed | None
     adaptive: Adaptive | None
+    watched: tuple[str, ...] | None
 
 
 class Control(NamedTuple):
     block: Sampled
     bind: ca.Function  # the block's parameters from the model's
     stop_at_fault: bool = True
+    watched: tuple[str, ...] | None = None  # if the block is a relay: the variables that its caller reads
 
 
 class _Part(NamedTuple):
@@ -115,6 +117,8 @@ def arrange(
     if control:
         wires = wires_between(model, control.block)
         parts |= {"sense": _sense(plant, control.block), "control": _control(control.block, control.bind(plant.p))}
+    if (watched := control.watched if control else None) is not None:
+        parts["watch"] = _Part(plant.state, {"row": plant.variables(watched)})
     driven = plant.driven()
     read = set(symbols_in(column([*driven.values(), plant.sources])))
     return Loop(
@@ -130,6 +134,7 @@ def arrange(
         driving=tuple(index for index, key in enumerate(symbols_in(plant.u)) if key in read),
         timed=timed_parts(driven, plant.t, plant.p),
         adaptive=solver,
+        watched=watched,
     )
 
 

@@ -17,7 +17,7 @@ from fesgen.compiler.sampled import BITS, ELAPSED, MICROSECONDS, Sampled, Stored
 from fesgen.errors import ModelError, did_you_mean
 from fesgen.modeling.block import Block, Envelope, Limits, Memory, required_by
 from fesgen.modeling.declarations import Expr, Input, Output, Parameter, is_scalar, scalar
-from fesgen.modeling.faults import FAULTS, MOST_FAULTS, Faults
+from fesgen.modeling.faults import FAULTS, MOST_FAULTS, Faults, Required
 from fesgen.modeling.node import Node, declarations, join, parameter_value, walk
 from fesgen.modeling.strict import strict_symbols
 from fesgen.modeling.tables import Access, PeriodicTable, Table
@@ -35,7 +35,7 @@ class Traced(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Member:
+class Member:
     declaration: Any
     symbol: Expr
     node: Node | None = None  # None for what the generator adds
@@ -45,12 +45,14 @@ class _Member:
         return scalar(getattr(self.node, self.name), f"The controller's {path}")
 
 
-def trace(top: Block, channels: tuple[str, ...] = (), impose: Impose = lambda *_: None) -> Traced:
+def trace(
+    top: Block, channels: tuple[str, ...] = (), impose: Impose = lambda *_: None, kind: "type[Tracer] | None" = None
+) -> Traced:
     """`channels` are for a block that names none itself. The block is left as it was, and can be traced again."""
     if not isinstance(top, Block):
         raise ModelError(f"A controller must be an instance of a Block, not {top!r}.")
     with _restoring([node for _, node in walk(top)]), strict_symbols():
-        return _Tracer(top, impose).traced(top.output_channels or channels)
+        return (kind or Tracer)(top, impose).traced(top.output_channels or channels)
 
 
 @contextmanager
@@ -64,21 +66,21 @@ def _restoring(nodes: list[Node]) -> Iterator[None]:
             vars(node).update(attributes)
 
 
-class _Tracer:
+class Tracer:
     def __init__(self, top: Block, impose: Impose) -> None:
         self.top, self.nodes, self.observer = top, dict(walk(top)), Observer()
         self.stage = OutputStage(self.observer)
-        self.inputs: dict[str, _Member] = {}
-        self.outputs: dict[str, _Member] = {}
-        self.memories: dict[str, _Member] = {}
-        self.parameters: dict[str, _Member] = {}
+        self.inputs: dict[str, Member] = {}
+        self.outputs: dict[str, Member] = {}
+        self.memories: dict[str, Member] = {}
+        self.parameters: dict[str, Member] = {}
         self.given: dict[str, Expr] = {}
         self.misspelt: tuple[str, ...] = ()
         self.requirements: list[tuple[Expr, str]] = []
         for path, node in self.nodes.items():
             self.observer.add(path, node)
             for name, (declaration, symbol) in declarations(node).items():
-                self._declare(path, _Member(declaration, symbol, node, name))
+                self._declare(path, Member(declaration, symbol, node, name))
         self.blocks = {path: node for path, node in self.nodes.items() if isinstance(node, Block)}
         self.requirements += [
             (scalar(condition, f"The requirement '{text}'"), f"{path}: {text}" if path else text)
@@ -88,7 +90,7 @@ class _Tracer:
         self.acting = self._acting_outputs(impose)
         self.declares_faults = FAULTS in self.outputs and isinstance(self.outputs[FAULTS].declaration, Faults)
 
-    def _declare(self, owner: str, member: _Member) -> None:
+    def _declare(self, owner: str, member: Member) -> None:
         path, declaration = join(owner, member.name), member.declaration
         assert member.node is not None
         if isinstance(declaration, Parameter):
@@ -168,7 +170,7 @@ class _Tracer:
             if own_value is value:
                 return self.parameters[own_path].symbol
         path = path if path not in self.parameters else f"imposed.{path}"
-        self.parameters[path], self.given[path] = _Member(declaration, ca.SX.sym(path)), value
+        self.parameters[path], self.given[path] = Member(declaration, ca.SX.sym(path)), value
         return self.parameters[path].symbol
 
     def _enlist(self, where: str, envelope: Envelope) -> None:
@@ -178,7 +180,7 @@ class _Tracer:
                 if isinstance(declaration, Parameter):
                     setattr(node, name, parameter_value(node, path, name))
                 else:
-                    self._declare(path, _Member(declaration, symbol, node, name))
+                    self._declare(path, Member(declaration, symbol, node, name))
 
     def _checked(self, name: str, output: Acting) -> Acting:
         """The safe value must lie within the limits. What the declarations do not settle becomes a requirement."""
@@ -218,7 +220,8 @@ class _Tracer:
         has_limits = any(output.has_limits for output in self.acting.values())
         has_ranges = any(member.declaration.is_bounded for member in self.inputs.values())
         is_guarded = self.declares_faults or required or has_limits or has_ranges
-        sent = self._through_the_stage() if is_guarded else {}
+        required = self.after_step(required, bool(is_guarded))
+        sent = self._through_the_stage(required) if is_guarded else {}
         vars(self.top).update(sent)
         with self.observer.watching():
             self.top.after_limits()
@@ -232,26 +235,29 @@ class _Tracer:
         for path, value in zip(self.memories, following, strict=True):  # those that the observer did not see assigned
             self.observer.note(path.rpartition(".")[0] if value.is_leaf() else "", path, value)
         for path, kept in self.stage.memories.items() if is_guarded else ():
-            self.memories[path] = _Member(kept.declaration, kept.symbol)
+            self.memories[path] = Member(kept.declaration, kept.symbol)
             following.append(kept.following)
         return self._assembled(following, outputs, channels)
 
-    def _through_the_stage(self) -> dict[str, Expr]:
+    def after_step(self, required: list[Required], is_guarded: bool) -> list[Required]:
+        """Gives what the output stage is to require, of all that the blocks do."""
+        return required
+
+    def _through_the_stage(self, required: list[Required]) -> dict[str, Expr]:
         """What is sent of each output that acts, and the faults."""
         if FAULTS in self.outputs and self.outputs[FAULTS].declaration.unit != BITS:
             raise ModelError(f"The output {FAULTS} is the generator's. Rename yours, or declare it as Faults().")
         if any(output.rates for output in self.acting.values()):
             timer = Input(unit="s", doc="time since the step before; 0 at the first")
-            self.inputs.setdefault(ELAPSED, _Member(timer, ca.SX.sym(ELAPSED)))
+            self.inputs.setdefault(ELAPSED, Member(timer, ca.SX.sym(ELAPSED)))
         inputs = {name: member.symbol for name, member in self.inputs.items()}
         wanted = {name: self.outputs[name].assigned(name) for name in self.acting}
         declared = {name: member.declaration for name, member in self.inputs.items()}
-        required = self.stage.own_checks(inputs, declared, list(wanted.values()))
-        required += [item for block in self.blocks.values() for item in required_by(block)]
+        required = [*self.stage.own_checks(inputs, declared, list(wanted.values())), *required]
         own = self.outputs.get(FAULTS)
         meanings = fault_meanings(getattr(own.declaration, "meanings", {}) if own else {}, required)
         sent = {FAULTS: self.stage.latch(meanings, required, own.assigned(FAULTS) if own else self.stage.latched)}
-        self.outputs[FAULTS] = _Member(Faults(meanings=meanings), None)
+        self.outputs[FAULTS] = Member(Faults(meanings=meanings), None)
         for name, output in self.acting.items():
             unit = self.outputs[name].declaration.unit
             with self.observer.watching():  # for the envelopes
@@ -280,6 +286,11 @@ class _Tracer:
             raise ModelError(
                 f"{type(self.top).__name__}.step() leaves {', '.join(step.get_free())} without a value. "
                 "Assign every Output, and keep every sub-block and table as an attribute."
+            )
+        if step.find_functions():
+            raise ModelError(
+                f"{type(self.top).__name__}.step() calls a casadi.Callback or a solver, which cannot be turned into C. "
+                "For such a controller, step the plant from Python with fesgen.Simulation, as in docs/stepping.md."
             )
         if valid.has_free():
             raise ModelError(f"requirements() uses {', '.join(valid.get_free())}. It may use parameters alone.")
@@ -324,7 +335,7 @@ def _shape(table: PeriodicTable) -> TableShape:
     return TableShape(table.rows, table.columns, table.doc, table.min, table.max)
 
 
-def _with_default(member: _Member, value: Expr) -> Parameter:
+def _with_default(member: Member, value: Expr) -> Parameter:
     return member.declaration if isinstance(value, ca.SX) else replace(member.declaration, default=float(value))
 
 

@@ -47,8 +47,8 @@ class Equations:
         return checked_fingerprint(self.flat)
 
     @cached_property
-    def _controller_digest(self) -> str:
-        return fingerprint.digest(fingerprint.of_sampled(self.controller), self.bind.serialize())
+    def digest(self) -> str:
+        return fingerprint.digest(self.plant_digest, fingerprint.of_sampled(self.controller), self.bind.serialize())
 
     @cached_property
     def model(self) -> Model:
@@ -58,11 +58,15 @@ class Equations:
         outputs = [name for name, item in self.model.variables.items() if isinstance(item, Output)]
         return [name for part in self.summarised for name in outputs if name.startswith(part) and "." in name]
 
-    def simulator(self, record: Sequence[str], stop_at_fault: bool, approximate: bool, adaptive: bool) -> Simulator:
+    def simulator(
+        self, record: Sequence[str], stop_at_fault: bool, approximate: bool, adaptive: bool, watched: Sequence[str] = ()
+    ) -> Simulator:
         def make() -> Simulator:
             columns = list(dict.fromkeys([*internals(self.model).recorded, *record]))
-            control = Control(self.controller, self.bind, stop_at_fault)
+            control = Control(
+                self.controller, self.bind, stop_at_fault, tuple(watched) if self.controller.ranges else None
+            )
             return Simulator.of(arrange(self.model, columns, self.summary_variables(), control, approximate, adaptive))
 
-        options = self.summarised, tuple(record), stop_at_fault, approximate, adaptive
-        return remembered((self.plant_digest, self._controller_digest, options), make)
+        options = self.summarised, tuple(record), stop_at_fault, approximate, adaptive, tuple(watched)
+        return remembered((self.digest, options), make)

@@ -1,7 +1,8 @@
-"""The firmware's own single-precision C, compiled for this computer."""
+"""The firmware's own C, compiled for this computer."""
 
 import ctypes
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -20,9 +21,9 @@ class _Tape(ctypes.Structure):
 class Firmware:
     """One controller with its state, freshly initialised with the given numbers."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, precision: Any = "single") -> None:
         self.block = system.controller
-        code = ControllerCode(self.block, PREFIX, "single")
+        code = ControllerCode(self.block, PREFIX, precision)
         library = load_library(shared_library(code.sources() | {"src/bridge.c": code.render("controller/bridge.c")}))
         size, init, self._step = (library[f"{PREFIX}_bridge_{name}"] for name in ("size", "init", "step"))
         size.restype, init.restype, self._step.restype = ctypes.c_size_t, ctypes.c_char_p, None
@@ -32,7 +33,7 @@ class Firmware:
         parameters = np.ascontiguousarray(system.controller_parameters)
         table = np.ascontiguousarray([] if system.table is None else system.table)
         if refused := init(self._bridge, parameters.ctypes.data, table.ctypes.data):
-            raise system.refusal(f"In single precision the controller refuses its parameters: {refused.decode()}.")
+            raise system.refusal(f"In {precision} precision the controller refuses its parameters: {refused.decode()}.")
 
     def step(self, time: float, inputs: Mapping[str, float]) -> dict[str, float]:
         """`time` is in seconds. An input that is left out is NaN, which is a fault."""

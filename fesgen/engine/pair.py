@@ -9,7 +9,7 @@ import casadi as ca
 from fesgen.compiler.flat import Flat, Known
 from fesgen.compiler.flatten import flatten
 from fesgen.compiler.sampled import ELAPSED, Sampled
-from fesgen.compiler.tracing import trace
+from fesgen.compiler.tracing import Tracer, trace
 from fesgen.engine.clock import Clock, checked_clock
 from fesgen.engine.equations import Equations
 from fesgen.engine.system import System
@@ -42,14 +42,14 @@ class Pair:
     tolerance: float | None = None  # as in `integrate`
 
 
-def pair_system(pair: Pair, summarised: tuple[str, ...] = ()) -> System:
+def pair_system(pair: Pair, summarised: tuple[str, ...] = (), tracer: type[Tracer] = Tracer) -> System:
     if pair.precision not in ("double", "single"):
         raise ModelError(f'precision is {pair.precision!r:.80}. It must be "double" or "single".')
     clock = checked_clock(pair.duration, pair.step, pair.record_interval, pair.period, pair.tolerance)
     if not pair.step <= pair.period * (1 + 1e-9) < float("inf"):
         raise ModelError(f"The period is {pair.period:g} s. It must be no shorter than the step, {pair.step:g} s.")
     with users_code():
-        flat, traced = flatten(pair.plant), trace(pair.controller)
+        flat, traced = flatten(pair.plant), trace(pair.controller, kind=tracer)
     _add_given_inputs(flat, traced.block, pair.inputs)
     equations, title = Equations(flat, traced, summarised), type(pair.controller).__name__
     values, inputs = _checked_values(equations, pair.values), dict(pair.inputs)

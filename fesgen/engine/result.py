@@ -1,11 +1,11 @@
 """What a run gives back. The methods that draw or need a ride import upwards, and only when they are called."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fesgen.display import Digest, Shown, data_frame
+from fesgen.display import Digest, Shown, data_frame, rounded
 from fesgen.engine.log_text import csv_of
 from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError, did_you_mean
@@ -22,6 +22,7 @@ class Result(Shown):
     """One simulated or live ride. `result["cadence_rpm"]` is a NumPy array of samples.
 
     `summary` has its figures, `energy` its energy account in joules, and `notes` what you should know about it.
+    If a simulated ride's targets change, `segments` has the figures of each ramp, work phase and rest.
     `failure` is None if all went well. After a failure, everything covers the time up to it.
     """
 
@@ -33,6 +34,8 @@ class Result(Shown):
     energy: dict[str, float | None] = field(default_factory=dict)  # J, over the same time as the summary
     _units: dict[str, str] = field(default_factory=dict, repr=False)
     _title: str = field(default="", repr=False)
+    segments: tuple[dict[str, Any], ...] = ()
+    _headline: tuple[tuple[str, str], ...] | None = None  # words and values, in place of the summary's own names
 
     @property
     def ride(self) -> "Ride":
@@ -58,10 +61,7 @@ class Result(Shown):
         return self.columns
 
     def _digest(self) -> Digest:
-        title, times = self._ride.name if self._ride else self._title or "A run", self["time_s"]
-        outcome = f"It failed. {self.failure}" if self.failure else f"It ran for {times.max(initial=0):g} s."
-        about = f"{title}. {outcome} It has {len(times):,} samples of {len(self.columns)} columns."
-        return Digest(about, ("Summary", "value"), list(self.summary.items()), self.notes)
+        return digest_of(self)
 
     def to_pandas(self) -> "DataFrame":
         """Give the samples as a pandas DataFrame, with a row for each time."""
@@ -88,3 +88,17 @@ class Result(Shown):
         from fesgen.figures.report import html_report
 
         return html_report(self)
+
+
+def digest_of(result: Result) -> Digest:
+    """The outcome, and then the figures that have a value."""
+    title, times = result._ride.name if result._ride else result._title or "A run", result["time_s"]
+    outcome = f"failed. {result.failure}" if result.failure else f"ran for {times.max(initial=0):,.6g} s."
+    rows = result._headline
+    if rows is None:
+        units = {name: unit for name, unit in result._units.items() if unit not in ("1", "any")}
+        known = {name: value for name, value in result.summary.items() if value is not None}
+        rows = tuple((name, f"{rounded(value)} {units.get(name, '')}".strip()) for name, value in known.items())
+    settle = result._ride["simulation.settle"] if result._ride else 0
+    judged = f" Means are from {settle:g} s on." if 0 < settle < times.max(initial=0) and rows else ""
+    return Digest(f"{title}: {outcome}{judged}", (), rows, result.notes)

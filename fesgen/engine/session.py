@@ -65,6 +65,8 @@ def _instance_type(loop: Loop, lanes: int) -> np.dtype:
     for name, length in arrays.items():
         fields += [(name, float, (length, lanes)), (f"{name}_spare", float, (lanes,))]
     fields += [(name, float, (lanes,)) for name in ("failure", "failure_time", "measured")]
+    if loop.watched is not None:
+        fields += [("first_step", float, (lanes,)), ("reading", float, (2 + len(loop.watched), lanes))]
     errors: list[Any] = [(name, float, (lanes,)) for name in ("low", "high", "rough")]
     errors += [(name, float, (len(HORIZONS), lanes)) for name in ("recent", "worst")]
     return np.dtype([*fields, ("errors", [*errors, ("total", float, (lanes,))], (len(model.states) + 1,))])
@@ -142,7 +144,7 @@ def history_length(longest_delay: float, step: float) -> int:
     return 1 << (max(1, int(longest_delay / step)) + 1).bit_length()
 
 
-def _aligned(shape: tuple[int, ...], kind: Any = float) -> np.ndarray:
+def aligned(shape: tuple[int, ...], kind: Any = float) -> np.ndarray:
     """Zeros that begin on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape)) * np.dtype(kind).itemsize
     spare = np.zeros(size + CACHE_LINE, dtype=np.uint8)
@@ -155,7 +157,7 @@ class Session:
 
     def __init__(self, engine: Engine, numbers: Numbers, clock: Clock) -> None:
         self.engine, self.numbers, self.clock = engine, numbers, clock
-        whole = _aligned((engine.instance_size,), np.uint8)
+        self._whole = whole = aligned((engine.instance_size,), np.uint8)
         self._instance = instance = whole[: engine.instance_type.itemsize].view(engine.instance_type).reshape(())
         self.parameters, self.state, self.inputs = instance["parameter"], instance["state"], instance["input"]
         self.errors = instance["errors"][:-1]  # for each state
@@ -163,7 +165,7 @@ class Session:
         if block := engine.loop.controller:
             instance["memory"].T[:] = block.start
         length = history_length(numbers.longest_delay, clock.step)
-        self._history = _aligned((length, internals(engine.loop.model).history_row, engine.lanes))
+        self._history = aligned((length, internals(engine.loop.model).history_row, engine.lanes))
         self._run = _Run(clock.step, clock.period, clock.record_every, length, self._history.ctypes.data)
         if numbers.table is not None:
             self._table = np.ascontiguousarray(np.broadcast_to(numbers.table, (*numbers.table.shape[:2], engine.lanes)))
@@ -200,13 +202,40 @@ class Session:
         cause = self.engine.loop.failures[number - 1]
         return Failure(float(self._instance["failure_time"][lane]), cause.reason, cause.code)
 
-    def advance(self, steps: int, samples: np.ndarray | None = None) -> int:
+    def addresses(self) -> tuple[int, int]:
+        """Of the two C structs."""
+        return self._instance.ctypes.data, ctypes.addressof(self._run)
+
+    def saved(self) -> tuple[np.ndarray, np.ndarray, bytes]:
+        """All that changes in a run with fixed steps."""
+        return self._whole.copy(), self._history.copy(), bytes(self._run)
+
+    def restore(self, saved: tuple[np.ndarray, np.ndarray, bytes]) -> None:
+        self._whole[:], self._history[:], run = saved
+        ctypes.memmove(ctypes.addressof(self._run), run, len(run))
+
+    def begin_afresh(self, lane: int, parameters: np.ndarray, start: np.ndarray) -> None:
+        """One lane of a relay, while the others go on."""
+        instance, block = self._instance, self.engine.loop.controller
+        self.parameters[:, lane], self.state[:, lane], self.inputs[:, lane] = (
+            parameters,
+            start,
+            self.numbers.inputs[:, 0],
+        )
+        instance["memory"][:, lane], instance["first_step"][lane] = block and block.start, self.steps_done
+        instance["output"][:, lane] = instance["failure"][lane] = self._history[..., lane] = 0
+
+    def feed(self, steps: int) -> None:
+        """Lays out the inputs that follow time, for so many steps."""
         if self._trajectories:
             times = np.minimum((self.steps_done + np.arange(2 * steps + 1) / 2) * self.clock.step, self.clock.duration)
             self._feed = np.column_stack([trajectory(times) for trajectory in self._trajectories])
             self._run.feed = self._feed.ctypes.data
+
+    def advance(self, steps: int, samples: np.ndarray | None = None) -> int:
+        self.feed(steps)
         address = None if samples is None else samples.ctypes.data
-        return self.engine.advance(self._instance.ctypes.data, ctypes.addressof(self._run), steps, address)
+        return self.engine.advance(*self.addresses(), steps, address)
 
     def finish(self, samples: np.ndarray | None = None, progress: Progress | None = None) -> int:
         """Run to the end in chunks, and return how many samples were written."""
@@ -219,10 +248,10 @@ class Session:
             chunk = max(1, min(8 * chunk, fitting, MOST_CHUNK_STEPS))
             if progress:
                 progress(self.steps_done / total)
-        self._check_last_state()
+        self.check_last_state()
         return recorded
 
-    def _check_last_state(self) -> None:
+    def check_last_state(self) -> None:
         """A step begins by checking the state, so take one more, and then take back all of it but a failure."""
         state, inputs, errors, steps_done = self.state.copy(), self.inputs.copy(), self.errors.copy(), self.steps_done
         self.without_controller()
@@ -233,11 +262,9 @@ class Session:
 
     def report(self) -> tuple[np.ndarray, np.ndarray]:
         """The sample and the summary now, with a column per lane."""
-        sample = _aligned((len(self.engine.columns), self.engine.lanes))
-        summary = _aligned((len(self.engine.loop.summary), self.engine.lanes))
-        self.engine.report(
-            self._instance.ctypes.data, ctypes.addressof(self._run), sample.ctypes.data, summary.ctypes.data
-        )
+        sample = aligned((len(self.engine.columns), self.engine.lanes))
+        summary = aligned((len(self.engine.loop.summary), self.engine.lanes))
+        self.engine.report(*self.addresses(), sample.ctypes.data, summary.ctypes.data)
         return sample, summary
 
     def record(self, progress: Progress | None = None) -> dict[str, np.ndarray]:
@@ -246,5 +273,8 @@ class Session:
         count = self.finish(samples, progress)
         if self.steps_done % self.clock.record_every and not (self._solver and self.stopped):
             samples[count], count = self.report()[0][:, 0], count + 1
-        self.has_gaps = not np.isfinite([samples[:count].min(initial=0), samples[:count].max(initial=0)]).all()
-        return dict(zip(self.engine.columns, samples[:count].T, strict=True))
+        return self.by_column(samples[:count])
+
+    def by_column(self, samples: np.ndarray) -> dict[str, np.ndarray]:
+        self.has_gaps = not np.isfinite([samples.min(initial=0), samples.max(initial=0)]).all()
+        return dict(zip(self.engine.columns, samples.T, strict=True))

@@ -48,9 +48,11 @@ class System:
     def model(self) -> Model:
         return self.equations.model
 
-    def simulator(self, record: Sequence[str] = (), may_adapt: bool = True) -> Simulator:
+    def simulator(self, record: Sequence[str] = (), may_adapt: bool = True, watched: Sequence[str] = ()) -> Simulator:
         adaptive = may_adapt and self.clock.tolerance > 0
-        return self.equations.simulator([*self.inputs, *record], self.stop_at_fault, self.approximate, adaptive)
+        return self.equations.simulator(
+            [*self.inputs, *record], self.stop_at_fault, self.approximate, adaptive, watched
+        )
 
     def loose_ends(self) -> list[str]:
         own = list(self.flat.inputs.items())[: len(self.flat.inputs) - len(self.flat.delays)]
@@ -96,8 +98,9 @@ class System:
             raise ModelError(f"The PeriodicTable's values must be {shape.min:g} to {shape.max:g}.")
         return table
 
-    def numbers(self, model: Model) -> Numbers:
-        numbers = Numbers.of(model, self.parameters, *inputs_of(model, self.inputs, self.clock))
+    def numbers(self, model: Model, parameters: np.ndarray | None = None) -> Numbers:
+        parameters = self.parameters if parameters is None else parameters
+        numbers = Numbers.of(model, parameters, *inputs_of(model, self.inputs, self.clock))
         return numbers if self.table is None else replace(numbers, table=self.table[..., None])
 
     def check_numbers(self) -> None:

@@ -42,7 +42,9 @@ def verdict_with_advice(session: Session, samples: Mapping[str, np.ndarray], ste
     if gap and (not failure or gap.time_s < failure.time_s - 1.5 * session.clock.step):
         return gap
     if failure and failure.code != "singular_states" and blames_the_step(session):
-        return replace(failure, reason=f"{failure.reason}. {_shorter_step(session, step_key)}")
+        is_repeatable = session.engine.loop.watched is None
+        advice = _shorter_step(session, step_key) if is_repeatable else f"Try a shorter {step_key}"
+        return replace(failure, reason=f"{failure.reason}. {advice}")
     return failure
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fesgen.errors import RideError, did_you_mean
-from fesgen.files import decode_unicode, read_limited
+from fesgen.files import as_path, decode_unicode, read_limited
 from fesgen.resources import shipped, shipped_names
 from fesgen.ride.ride import Ride, checked_values, family_of
 from fesgen.ride.schema import find_key, flatten_tables
@@ -22,6 +22,7 @@ def load(ride: str | Path) -> Ride:
 
     The path of a model file, which ends in .py, gives a ride of that model with every other key at its default.
     """
+    as_path(ride, "A ride to load")
     return read_ride(ride, {})
 
 
@@ -105,6 +106,6 @@ def as_cycling_ride(ride: Ride | str | Path, work: str) -> Ride:
     if not family_of(ride).has_cycle:
         raise RideError(
             f"{work} needs a rider on a cycle, and the model {Path(ride['model']).name} has none. "
-            "Such a model works with simulate, sweep and build."
+            "Such a model works with simulate, sweep, tune, compare, identify, replay and build."
         )
     return ride

@@ -6,6 +6,7 @@ from typing import Any
 
 from fesgen.display import Digest, Shown
 from fesgen.errors import ModelError, RideError, UnknownKeyError
+from fesgen.files import as_path
 from fesgen.library.family import FAMILIES, WITHOUT_A_CYCLE, Family
 from fesgen.model_files import exported, load_model
 from fesgen.modeling import Component
@@ -22,6 +23,7 @@ class Ride(Shown, Mapping[str, Any]):
     """
 
     def __init__(self, given: Mapping[str, Any], *, text: str = "", folder: Path = Path(), title: str = "") -> None:
+        given = _by_key(given)
         version = given.get("format")
         if isinstance(version, int) and version > FORMAT:
             raise RideError(f"This ride has format {version}, and this fesgen reads up to {FORMAT}. Upgrade fesgen.")
@@ -78,7 +80,7 @@ class Ride(Shown, Mapping[str, Any]):
 
         The keys of a variant's file go with it, if another is chosen in its place.
         """
-        changes = flatten_tables(values)
+        changes = flatten_tables(_by_key(values))
         for key in changes:
             find_key(key)
         merged = self._given | checked_values(
@@ -94,10 +96,16 @@ class Ride(Shown, Mapping[str, Any]):
         """Write a new ride file, keeping the comments of the one this came from. It never overwrites."""
         from fesgen.ride.writing import save
 
-        save(self, Path(path))
+        save(self, as_path(path, "A ride file"))
 
     def _lookup(self, **changes: Any) -> Lookup:
         return Lookup(self._given | changes if changes else self._given, self._family)
+
+
+def _by_key(values: Any) -> Mapping[str, Any]:
+    if not hasattr(values, "items") or not all(isinstance(key, str) for key, _ in values.items()):
+        raise RideError(f"A ride's values are a dictionary from keys to values, and not this {type(values).__name__}.")
+    return values
 
 
 def checked_values(values: Mapping[str, Any], folder: Path) -> dict[str, Any]:

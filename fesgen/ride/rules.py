@@ -9,7 +9,7 @@ import numpy as np
 from fesgen.anatomy import SIDES, side_of
 from fesgen.engine.clock import MOST_SAMPLES, MOST_STEPS
 from fesgen.errors import RideError
-from fesgen.library import Stimulated, channels
+from fesgen.library import FirstOrderMuscle, Stimulated, channels
 from fesgen.library.rider.kinematics import LEAST_KNEE_BEND
 from fesgen.library.settings import fastest_target
 from fesgen.library.variant import Finding
@@ -94,6 +94,11 @@ def _muscles(values: Lookup) -> Iterator[Finding]:
         muscle = Stimulated.chosen(values, channel)
         for name in muscle.time_constants:
             too_long = too_long | (step > muscle.value_in(values, channel, name))
+        if (
+            issubclass(muscle, FirstOrderMuscle)
+            and (factor := values[f"rider.{channel}.relaxation_factor"]) is not None
+        ):
+            too_long = too_long | (step > factor * values[f"rider.{channel}.activation_time"])
         yield too_long, f"simulation.step is too long for the pulses or the activation of {channel}. Shorten it."
     yield (
         values["rider.spasms.per_minute"] * values["rider.spasms.duration"] > 60,

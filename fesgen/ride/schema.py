@@ -20,6 +20,7 @@ FORMAT = 1
 FIRST_KEYS = {
     "rider.height": "height",
     "rider.mass": "weight",
+    "rider.strength_scale": "strength",
     "rider.recline_deg": "backrest",
     "rider.channels": "electrodes",
     "cycle.seat_distance": "seat distance",
@@ -39,7 +40,13 @@ KEYS: dict[str, Key] = {
         [
             Key("format", FORMAT, "", "version of the file format", type=Literal[1], source=""),
             Key(
-                "model", "standard", "", "the model", type=Literal["standard", "paper", "knee"], or_file=True, source=""
+                "model",
+                "standard",
+                "",
+                "the model",
+                type=Literal["standard", "paper", "knee", "muscle"],
+                or_file=True,
+                source="",
             ),
             Key("name", "", "", "a title for figures and reports", type=str, source=""),
         ],
@@ -100,7 +107,7 @@ def find_key(name: str, values: Values | None = None) -> Key:
         inside = [key for key in KEYS if key.startswith(name + ".")]
         hint = f" It is a table; set a key in it, such as {inside[0]}." if inside else did_you_mean(name, KEYS)
         for key, words in sorted(FIRST_KEYS.items(), key=lambda item: len(item[1])):  # the longest match wins
-            if not inside and re.search(rf"(^|\.){words.replace(' ', '[._]')}(_[a-z]{{1,3}})?$", name[:100].lower()):
+            if re.search(rf"(^|\.){words.replace(' ', '[._]')}(_[a-z]{{1,3}})?$", name[:100].lower()):
                 hint = f" Did you mean {key}?"
         raise UnknownKeyError(f"Unknown key {name:.100}.{hint} `fesgen init` writes a file that lists the keys.")
     return KEYS[name]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from fesgen.anatomy import CHANNELS
+from fesgen.library import Law
 from fesgen.ride.schema import KEYS, USER_PARAMETERS, Lookup, users_keys
 from fesgen.ride.switches import Switch, switches
 
@@ -28,10 +29,17 @@ def unused_key_notes(values: Lookup, asked: set[str], used: Iterable[str] = (), 
     off = {name: switch for switch in switches(values) if switch.key in asked for name in switch.silences}
     if values["model"].endswith(".py"):  # it may have a use of its own for whatever it reads
         off = {name: switch for name, switch in off.items() if name not in asked}
+    if (
+        not values.family.has_cycle
+        and Law.chosen_by in asked
+        and asked.isdisjoint(Law.chosen(values).key_names.values())
+    ):
+        # The model gives a law its gains itself, so another law would not read its keys either.
+        off = {name: switch for name, switch in off.items() if switch.key != Law.chosen_by}
     acting = acting_keys(values, asked, off) | acting_keys(values, used)
-    unused = [name for name in only or values.given if name not in acting]
-    followers = _followers(values) if unused else {}
-    wanted = acting_keys(Lookup({}, values.family), asked, off) | acting
+    if not (unused := [name for name in only or values.given if name not in acting]):
+        return []
+    followers, wanted = _followers(values), acting_keys(Lookup({}, values.family), asked, off) | acting
     notes: dict[tuple[str, str], list[str]] = {}
     for name in unused:
         notes.setdefault(_explanation(name, values, followers, wanted, off), []).append(name)

@@ -10,7 +10,7 @@ import numpy as np
 from fesgen.anatomy import CHANNELS
 from fesgen.codegen import cache
 from fesgen.compiler.flatten import flatten
-from fesgen.compiler.tracing import trace
+from fesgen.compiler.tracing import Tracer, trace
 from fesgen.engine.equations import Equations
 from fesgen.errors import RideError, did_you_mean
 from fesgen.model_files import exported, load_model, users_code
@@ -33,9 +33,9 @@ CLOCK_KEYS = (
 _shipped: deque[tuple[object, RideSettings, Equations]] = deque(maxlen=32)
 
 
-def _traced(ride: Ride) -> tuple[RideSettings, Equations]:
+def _traced(ride: Ride, tracer: type[Tracer]) -> tuple[RideSettings, Equations]:
     module = load_model(ride["model"])
-    origin = module, cache.folder()
+    origin = module, cache.folder(), tracer
     for earlier_origin, earlier, equations in tuple(_shipped):
         if earlier_origin == origin and (settings := earlier.repeated_for(ride)):
             return settings, equations
@@ -43,13 +43,18 @@ def _traced(ride: Ride) -> tuple[RideSettings, Equations]:
     with users_code():
         flat = flatten(_instance(exported(module, "Plant"), settings))
         block = _instance(exported(module, "Controller"), settings)
-        traced = trace(block, CHANNELS if family_of(ride).has_cycle else (), partial(ride_limits, settings))
+        traced = trace(block, CHANNELS if family_of(ride).has_cycle else (), partial(ride_limits, settings), tracer)
     for name, (symbol, declaration) in sorted(settings.symbols.items()):
         flat.add_parameter(name, symbol, declaration)
     equations = Equations(flat, traced, PARTS)
     if not has_users_files(ride):
         _shipped.appendleft((origin, settings, equations))
     return settings, equations
+
+
+def parameter_key(name: str) -> str:
+    """The key that sets a parameter of a ride's model."""
+    return name if name in KEYS or name.startswith(USER_PARAMETERS) else USER_PARAMETERS + name
 
 
 def _instance(kind: type, settings: RideSettings) -> Any:
@@ -61,8 +66,8 @@ def _instance(kind: type, settings: RideSettings) -> Any:
     return kind(settings)
 
 
-def equations_of(ride: Ride) -> tuple[RideSettings, Equations]:
-    settings, equations = _traced(ride)
+def equations_of(ride: Ride, tracer: type[Tracer] = Tracer) -> tuple[RideSettings, Equations]:
+    settings, equations = _traced(ride, tracer)
     own = [USER_PARAMETERS + name for name in equations.declarations if name not in settings.symbols]
     own += users_keys(ride)
     for key in given_values(ride):

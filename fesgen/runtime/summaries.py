@@ -5,8 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fesgen.engine.session import Failure
+from fesgen.modeling import Output
+
 SCORECARD, ACCOUNT, FURTHER_SCORES = "scorecard.", "energy_account.", "scorecard_"
 PARTS = (SCORECARD, ACCOUNT, FURTHER_SCORES)
+
+# No plant can give this figure, since a run ends with it.
+EXHAUSTION, EXHAUSTED = "time_to_exhaustion_s", ("exhausted", "spent")
+OF_EXHAUSTION = Output(unit="s", doc="when the ride ended because the rider was exhausted")
 
 Figures = dict[str, float | None]
 
@@ -18,6 +25,10 @@ def key_of(variable: str) -> str:
 def is_energy(variable: str) -> bool:
     """Whether it belongs in `Result.energy`, and not in `Result.summary`."""
     return variable.startswith(ACCOUNT) and variable.endswith("_j")
+
+
+def exhaustion(failure: Failure | None) -> Figures:
+    return {EXHAUSTION: failure.time_s} if failure and failure.code in EXHAUSTED else {}
 
 
 def summary_and_energy(variables: Sequence[str], values: np.ndarray) -> tuple[Figures, Figures]:

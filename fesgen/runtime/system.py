@@ -4,12 +4,15 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from itertools import compress
+from pathlib import Path
 from typing import Any
 
 from fesgen.anatomy import CHANNELS
 from fesgen.compiler.model import Model
+from fesgen.compiler.tracing import Tracer
 from fesgen.engine.clock import Clock
 from fesgen.engine.integrate import compile_component
+from fesgen.engine.pair import Pair, pair_system
 from fesgen.engine.system import System
 from fesgen.errors import FesgenError, ModelError, RideError
 from fesgen.library import stimulation_pattern
@@ -23,6 +26,7 @@ from fesgen.ride.unused import acting_keys
 from fesgen.runtime.believed_legs import Legs, legs_of
 from fesgen.runtime.binding import CLOCK_KEYS, direct_values, equations_of
 from fesgen.runtime.motion import Beliefs
+from fesgen.runtime.summaries import PARTS
 
 ALWAYS_ASKED = {"format", "model", "name", "simulation.precision", "simulation.approximate"}
 
@@ -30,8 +34,8 @@ ALWAYS_ASKED = {"format", "model", "name", "simulation.precision", "simulation.a
 class RideSystem(System):
     refusal = RideError
 
-    def __init__(self, ride: Ride) -> None:
-        self.ride, (self.settings, equations) = ride, equations_of(ride)
+    def __init__(self, ride: Ride, tracer: type[Tracer] = Tracer) -> None:
+        self.ride, (self.settings, equations) = ride, equations_of(ride, tracer)
         self.lookup = lookup_of(ride)  # notes which keys matter
         clock = Clock(*(float(self.lookup[key] or 0) for key in CLOCK_KEYS))
         super().__init__(equations, ride.name, clock)
@@ -98,6 +102,15 @@ class RideSystem(System):
         """The keys that a run of this ride depends on."""
         self.check_numbers()
         return acting_keys(self.lookup, self.keys_asked())
+
+
+def as_source(given: Ride | Pair | str | Path) -> Ride | Pair:
+    return given if isinstance(given, Pair) else as_ride(given)
+
+
+def system_of(given: Ride | Pair | str | Path, tracer: type[Tracer] = Tracer) -> System:
+    source = as_source(given)
+    return pair_system(source, PARTS, tracer) if isinstance(source, Pair) else RideSystem(source, tracer)
 
 
 def compile_model(source: Component | Ride) -> Model:

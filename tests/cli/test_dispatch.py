@@ -75,6 +75,7 @@ def test_the_progress_bar_is_for_long_runs_on_a_terminal(monkeypatch, terminal, 
     assert ("25%" in stream.getvalue()) == shown
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("sabotage", ["", "painter._serve = lambda *pipes: None"], ids=["sound", "dead"])
 def test_the_figure_is_the_same_whether_or_not_a_second_process_draws_it(tmp_path, sabotage):
     arguments = ["simulate", "--set", "simulation.duration=10", "-o"]

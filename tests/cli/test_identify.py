@@ -51,11 +51,12 @@ def test_two_fits_give_a_ride_that_simulate_tune_and_build_take():
     assert str(ride["encoder.zero_deg"])[:5] in sources
 
 
+@pytest.mark.thorough
 def test_json_and_the_picture_of_a_time_series():
     write_log("series.csv", series_log(RIDER))
     data = identify("series.csv", "--json").succeeded().json
-    assert set(data) == {"estimates", "undetermined", "notes", "files"}
-    assert data["files"] == ["fitted.toml", "fitted.fit.png"]
+    assert set(data) == {"estimates", "undetermined", "predictions", "gain", "notes", "files"}
+    assert data["files"] == ["fitted.toml", "fitted.fit.png", "fitted.fit.html"]
     assert Path("fitted.fit.png").read_bytes().startswith(b"\x89PNG")
     delay = next(item for key, item in data["estimates"].items() if key.endswith("delay"))
     assert delay["low"] <= delay["value"] == pytest.approx(0.08, abs=0.01) and delay["unit"] == "s"
@@ -69,7 +70,7 @@ def test_a_fixed_belief_follows_the_fit_for_the_measured_channel_only(belief):
     assert ride["controller.left_quadriceps.vasti"] == (12 if "strength" in belief else 30)
 
 
-@pytest.mark.parametrize("name", ["fitted.toml", "fitted.fit.png"])
+@pytest.mark.parametrize("name", ["fitted.toml", "fitted.fit.png", "fitted.fit.html"])
 def test_it_never_overwrites(name):
     Path(name).write_text("mine")
     identify().refused(name, "never overwrites")

@@ -84,6 +84,7 @@ def test_a_new_key_is_read_or_its_switch_is_named(ride):
     assert len(notes) > 4 and not [note for note in notes if "has no use" in note]
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("ride", "values", "words"),
     [

@@ -57,8 +57,7 @@ def test_a_new_ride_file_rides_as_the_default_does_with_the_adaptation():
 
 
 def test_a_second_run_replaces_the_first_but_not_a_users_edit():
-    shown = run("simulate", "paper", *sets(SHORT)).succeeded().stdout
-    assert all(key in shown for key in SUMMARY_KEYS)
+    assert "Cadence error" in run("simulate", "paper", *sets(SHORT)).succeeded().stdout
     run("simulate", "paper", "--set", "simulation.duration=0.1").succeeded()
     assert log("out")["time_s"][-1] == 0.1
     Path("out/ride.csv").write_text("mine")

@@ -47,6 +47,7 @@ def test_the_gain_and_dead_time_of_a_muscle(hz):
     assert WIDTH not in "".join(linear.notes)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(("muscle", "width"), [(FirstOrderMuscle, 170), (DingMuscle, 160), (Twitching, 60)])
 def test_it_predicts_how_the_knee_follows_a_small_wave(muscle, width):
     model, rested = knee(muscle), {"activation.fatigue_scale": 0}

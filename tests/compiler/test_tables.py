@@ -121,6 +121,7 @@ class UserLaw(Law):
 """
 
 
+@pytest.mark.thorough
 def test_each_lane_of_a_sweep_has_a_table_of_its_own(tmp_path):
     (tmp_path / "law.py").write_text(DELAYED_LAW)
     ride = fesgen.load("paper").with_values({"controller.kind": tmp_path / "law.py", "simulation.duration": 2})

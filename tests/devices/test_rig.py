@@ -281,6 +281,7 @@ def listening(tmp_path_factory):
     return motorised(UNDER_WAY | {"model": model}, 0.3)
 
 
+@pytest.mark.thorough
 def test_a_rehearsal_feeds_the_drives_speed_and_no_electrode_error(listening, tmp_path):
     result = fesgen.ride_live(listening, tmp_path, device="emulator")
     assert result.failure is None and result["heard"] == pytest.approx(result["motor_cadence_rpm"])

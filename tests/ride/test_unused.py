@@ -72,7 +72,7 @@ def test_the_stored_file_keeps_its_values_and_the_remedy_works():
 
 
 def test_a_height_typed_into_a_file_from_init_reaches_the_firmware():
-    run("init", "mine.toml", "--set", "controller.learning.encoder_error_deg=0.5").succeeded()
+    run("init", "mine.toml", "--set", "controller.learning.encoder_error_deg=0.5", "--set", "name=A").succeeded()
     text = Path("mine.toml").read_text(encoding="utf-8")
     Path("short.toml").write_text(text.replace("height = 1.75", "height = 1.55"), encoding="utf-8")
     patterns = set()

@@ -57,9 +57,9 @@ def archive(built, folder):
 
 
 def test_the_budgets_hold(built):
-    assert 0 < built.check["worst_step_instructions"] <= 2000
+    assert 0 < built.check["worst_step_instructions"] <= 1700
     assert 0 < built.check["stack_bytes"] <= 512
-    assert built.sizes["params_bytes"] < built.sizes["flash_bytes"] <= 16 * 1024
+    assert built.sizes["params_bytes"] < built.sizes["flash_bytes"] <= 12_000
     assert 0 < built.sizes["state_bytes"] <= 512
     assert built.sizes["double_routines"] == []
 

@@ -26,9 +26,12 @@ from fesgen.resources import shipped
         {"rider.passive.kind": "paper"},
         {"rider.voluntary.left": 0.5},
         {"stimulation.frequency_hz": 150},
-        {"encoder.flaws.latency": 0.003},
-        {"cycle.freewheel": True},
-        {"cycle.inertia": 0.5},
+        {"encoder.flaws.jitter": 0.003},
+        {"encoder.flaws.dropped": 0.1, "encoder.flaws.rate_hz": 300},
+        {"road.enabled": True},
+        {"cycle.freewheel": True, "cycle.crankset_inertia": 0.05},
+        {"cycle.freewheel": True, "cycle.inertia": 0.4},
+        {"cycle.inertia": 0.25},
         {"cycle.load": 10},
         {"cycle.motor.torque": 5, "cycle.motor.gain": 200},
         {"cycle.motor.kind": "governed", "cycle.motor.torque": 5, "cycle.motor.lag": 0.003},
@@ -63,6 +66,10 @@ AT_THE_LIMITS = {
     [
         ("standard", {}),
         ("standard", AT_THE_LIMITS),
+        (
+            "standard",
+            {"cycle": {"freewheel": True, "inertia": 0.9}, "encoder.flaws": {"rate_hz": 60, "latency": 0.013}},
+        ),
         *(pytest.param(name, {}, marks=pytest.mark.thorough) for name in ("upright", "motorised", "stroke", "trike")),
     ],
 )
@@ -93,7 +100,7 @@ def test_seeded_riders_agree_with_the_unapproximated_ones():
         {
             "rider.left_quadriceps.best_angle_shift_deg": [0, 60, -50, 0, 30]
         },  # some have kinks, whose rows are calculated in full
-        {"cycle.inertia": [3, 0.9, 1, 0.5, 2]},  # some take the short step
+        {"cycle.inertia": [3, 0.29, 1, 0.28, 2]},  # some take the short step
     ],
     ids=lambda vary: next(iter(vary)),
 )
@@ -105,6 +112,7 @@ def test_a_sweep_gives_the_very_bits_of_single_runs(vary):
         assert alone.failure is None and {name: runs[name][row] for name in alone.summary} == alone.summary
 
 
+@pytest.mark.thorough
 def test_a_ride_for_which_the_default_step_proves_too_long_runs_again_with_the_short_one():
     table = {key: values[[21, 0]] for key, values in riders_at_the_limits(96, 0).items()}
     base = told_nothing(standard({}, 3600))
@@ -134,6 +142,7 @@ def test_what_is_kept_of_one_ride_does_not_reach_the_next():
         assert (kept.summary, kept.notes) == (anew.summary, anew.notes)
 
 
+@pytest.mark.thorough
 def test_a_users_model_is_wired_again_for_each_run(tmp_path):
     (tmp_path / "mine.py").write_text(f"""
 import pathlib

@@ -253,7 +253,7 @@ def test_the_knee_can_be_swept_and_its_file_offers_no_cycling_keys(tmp_path):
 
 @pytest.mark.parametrize(
     "command",
-    ["inspect", "plot", "compare", "stability", "tune", "calibrate", "ride --device emulator", "identify --plan"],
+    ["inspect", "plot", "stability", "calibrate", "ride --device emulator", "identify --plan"],
 )
 def test_a_command_that_needs_a_cycle_says_so(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

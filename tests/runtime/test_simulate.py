@@ -40,6 +40,7 @@ def test_the_c_loop_agrees_with_scipy_on_the_symbolic_model():
     assert result["cadence_rpm"][-1] == pytest.approx(cadence, abs=1e-6)
 
 
+@pytest.mark.thorough
 def test_two_models_and_an_edited_one_each_give_their_own_result(tmp_path):
     def last_cadence(changes):
         return fesgen.simulate(PAPER.with_values(UNPOWERED | changes))["cadence_rpm"][-1]

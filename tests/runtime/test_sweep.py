@@ -161,7 +161,7 @@ def test_a_key_that_only_some_riders_read_is_not_overlooked():
         return ride["cycle.damping"] if ride["cycle.load"] > 5 else 0
 
     columns = {"cycle.load": np.array([1.0, 6, 6]), "cycle.damping": np.array([1.0, 2, 3])}
-    assert Batch(PAPER)._each(compute, columns, np.full(3, "", object)) == [0, 2, 3]
+    assert Batch(PAPER).variants._each(compute, columns, np.full(3, "", object)) == [0, 2, 3]
 
 
 @pytest.mark.thorough

@@ -86,14 +86,16 @@ class Loop:
         while polled - self._began < self._duration:
             time.sleep(POLL)
             count, before, polled = sensor.read(), polled, now()
-            if polled - before > self._patience:
+            is_stale = count is None and polled - last_reading > self._patience
+            # If this loop was held up, the sensor's own thread was too.
+            if polled - before > (self._patience / 2 if is_stale else self._patience):
                 return Failure(polled - self._began, self._firmware.block.fault_text("deadline"), "deadline")
             if self._remote.stopped:
                 return None
             for gauge in self._gauges.values():
                 gauge.listen(polled, self._patience)
             if count is None:
-                if polled - last_reading > self._patience:
+                if is_stale:
                     raise DeviceError(
                         f"The sensor is stale: no reading for {self._patience:g} s from {name_of(sensor)}. If it is "
                         "only slow, set controller.period to the time between its readings."

@@ -25,13 +25,14 @@ from fesgen.engine.host_controller import Firmware
 from fesgen.engine.result import Result
 from fesgen.engine.session import Failure
 from fesgen.errors import FesgenError, RideError, did_you_mean
-from fesgen.files import OutputFolder
+from fesgen.files import OutputFolder, as_path
 from fesgen.library import Modulation, MotorKind
 from fesgen.library.control.faults import FAULTS
 from fesgen.library.control.modes import law_of
 from fesgen.library.settings import channels
 from fesgen.ride.reading import as_cycling_ride
 from fesgen.ride.ride import Ride, family_of
+from fesgen.runtime.headline import in_words
 from fesgen.runtime.notes import ride_notes
 from fesgen.runtime.system import RideSystem
 
@@ -69,7 +70,7 @@ def ride_live(
     motor the notes end with a checklist, which is printed if there is no `confirm`. A rehearsal emulates the motor and
     the torque sensor too, and takes no real motor.
     """
-    ride, folder, remote = as_cycling_ride(ride, "A live ride"), Path(folder), remote or Remote()
+    ride, folder, remote = as_cycling_ride(ride, "A live ride"), as_path(folder, "The folder"), remote or Remote()
     _check_request(ride, folder, device)
     if isinstance(device, str) and device in EMULATED:
         from fesgen.devices.emulators.rehearsal import rehearsal
@@ -177,7 +178,8 @@ class _LiveRide:
             if note:
                 self._notes.append(note)
                 failure = failure or Failure(self._ridden_s(), reason, code)
-        return Result(self._journal.samples(), summary, failure, (*self._notes, *of_rehearsal), saved)
+        notes = (*self._notes, *of_rehearsal)
+        return Result(self._journal.samples(), summary, failure, notes, saved, _headline=in_words(summary))
 
     def _ridden_s(self) -> float:
         return self._remote.latest.get("time_s", 0.0)

@@ -53,6 +53,7 @@ def learning_keys() -> Iterator[Key]:
     doc = "0 spares charge, and 1 spends it on an even cadence; above 0.5 the muscles may also brake"
     yield Key("controller.adaptation.smoothness", 0.5, "1", doc, 0, 1)
     yield Key.of("controller.adaptation.start_gain", Probe.start_gain)
+    yield Key.of("controller.adaptation.probe_trials", Probe.probe_trials, type=int, default=6)
     yield Key(
         f"{TABLE}.enabled",
         False,

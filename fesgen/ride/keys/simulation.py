@@ -11,15 +11,15 @@ from fesgen.library import Brake, Cycle, FirstOrderMuscle, Leg, Marshal, MotorKi
 from fesgen.library.cycling.summary import Scorecard
 from fesgen.library.key import Derived, Key
 from fesgen.library.rider.ankle import Ankle
-from fesgen.library.sensors.flaws import FLAWS
 from fesgen.library.settings import channels, has_freewheel
 
+SEED = "simulation.seed"
 DEFAULT_SAMPLES = 100_000
 SHORT_STEP, LONG_STEP = 0.001, 0.005  # s
 # What the long step was tested for, by tests/benchmarks/accuracy.py.
 QUICKEST, QUICKEST_FATIGUE = 0.02, 5.0  # s, as time constants
 MOST_PULSES = 100.0  # Hz
-LIGHTEST = 1.0  # kg m^2
+LIGHTEST, LIGHTEST_CRANKSET, LIGHTEST_LEGS = 0.3, 0.1, 0.1  # kg m^2
 LONGEST = 3600.0  # s
 
 
@@ -41,7 +41,7 @@ def simulation_keys() -> Iterator[Key]:
     yield Key.of("simulation.patience", Marshal.patience)
     precision = "floating-point precision of the controller; single runs the firmware's own C"
     yield Key("simulation.precision", "double", "", precision, type=Literal["double", "single"])
-    yield Key.of("simulation.seed", Spasms.seed, type=int)
+    yield Key.of(SEED, Spasms.seed, type=int)
     yield Key.of("simulation.start_angle_deg", Cycle.start_angle_deg)
     yield Key.of("simulation.start_cadence_rpm", Cycle.start_cadence_rpm)
     yield Key.of("simulation.gravity", Leg.gravity)
@@ -55,13 +55,12 @@ def _default_step(values: Any) -> Any:
 
 def _has_quick_parts(values: Any) -> bool:
     """Or parts that act on whole steps. Of a user's own model, nothing is known."""
-    unset = ["rider.voluntary.right", "rider.voluntary.left", *(f"encoder.flaws.{name}" for name in FLAWS)]
     return (
         values["model"] != "standard"
-        or has_freewheel(values)
+        or values["road.enabled"]
         or Ankle.chosen(values).moves
         or values["rider.passive.kind"] == "paper"
-        or any(values[key] is not None for key in unset)
+        or any(values[f"rider.voluntary.{side}"] is not None for side in ("right", "left"))
         or any(Stimulated.chosen(values, channel) is not FirstOrderMuscle for channel in channels(values))
         or MotorKind.chosen(values).is_users()
     )
@@ -75,13 +74,27 @@ def _suits_the_long_step(values: Any) -> Iterator[Any]:
     for channel in channels(values):
         own = f"rider.{channel}"
         yield values[f"{own}.activation_time"] >= QUICKEST
+        if (factor := values[f"{own}.relaxation_factor"]) is not None:
+            yield values[f"{own}.activation_time"] * factor >= QUICKEST
         yield values[f"stimulation.{channel}.frequency_hz"] <= MOST_PULSES
         for kind in ("", "slow_") if values[f"{own}.slow_fatigue_time"] is not None else ("",):
             yield values[f"{own}.{kind}fatigue_time"] >= QUICKEST_FATIGUE * values[f"{own}.fatigue_scale"]
             yield values[f"{own}.{kind}recovery_time"] >= QUICKEST_FATIGUE
     if MotorKind.chosen(values).has_drive:
         yield values["cycle.motor.lag"] >= QUICKEST
-    # The load is steepest at rest.
-    damping = values["cycle.damping"] + values["cycle.load"] / Brake.creep.default
-    damping = damping + values["cycle.motor.gain"] * (values["cycle.motor.torque"] > 0)
-    yield values["cycle.inertia"] >= np.maximum(QUICKEST * damping, LIGHTEST)
+    rate, jitter, dropped = (values[f"encoder.flaws.{name}"] for name in ("rate_hz", "jitter", "dropped"))
+    if jitter is not None or dropped is not None:  # a step can pass on only one reading
+        yield rate is not None and rate * LONG_STEP <= 1
+    yield from _turns_slowly_enough(values)
+
+
+def _turns_slowly_enough(values: Any) -> Iterator[Any]:
+    """The load is steepest at rest. Behind a freewheel it meets the flywheel alone, and the motor the crank alone."""
+    inertia, load = values["cycle.inertia"], values["cycle.damping"] + values["cycle.load"] / Brake.creep.default
+    motor = values["cycle.motor.gain"] * (values["cycle.motor.torque"] > 0)
+    if has_freewheel(values):
+        crankset = values["cycle.crankset_inertia"]
+        yield inertia - crankset >= np.maximum(QUICKEST * load, LIGHTEST)
+        yield (crankset >= LIGHTEST_CRANKSET) & (crankset + LIGHTEST_LEGS >= QUICKEST * motor)
+    else:
+        yield (inertia >= LIGHTEST) & (inertia + LIGHTEST_LEGS >= QUICKEST * (load + motor))

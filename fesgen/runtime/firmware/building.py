@@ -80,6 +80,7 @@ def build(
         raise FesgenError(f"The name {name!r} is one of CMake's own targets. Choose another.")
     output, system = OutputFolder(folder, f"build {name}"), _system_of(ride, target)
     _check_target(system, target, check)
+    output.check([])
     if label is not None and target != "params":
         raise FesgenError("Only a parameter block has a label. Use the target params, or leave the label out.")
     if target in (*EXPORTS, "params"):

@@ -5,6 +5,7 @@ import pickle
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import islice
 from typing import Any
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from fesgen.errors import FesgenError
-from fesgen.runtime.sweeps.batch import Batch, Columns, Outcomes, rider_count
+from fesgen.runtime.sweeps.batch import Batch, Outcomes, rider_count
+from fesgen.runtime.sweeps.variants import Columns
 from fesgen.runtime.system import RideSystem
 
 SHARE_STEPS = 4_000_000  # of all its riders: about a second, which is what an interruption loses
@@ -42,8 +44,12 @@ def spread(batch: Batch, columns: Columns, workers: int | None, client: Any = No
         count = worker_count(workers)
         executor, run = ThreadPoolExecutor(count), partial(batch.run, progress=unless_abandoned)
     else:
-        count = max(sum(client.nthreads().values()), 1)
-        executor, run = client.get_executor(pure=False), partial(_run_remotely, pickle.dumps(batch.system.ride))
+        if not isinstance(batch.system, RideSystem):
+            raise FesgenError(
+                "A pair cannot be sent to a cluster. Put its classes in a model file, and sweep a ride of that."
+            )
+        count, executor = max(sum(client.nthreads().values()), 1), client.get_executor(pure=False)
+        run = partial(_run_remotely, pickle.dumps((batch.system.ride, batch.record)), batch.fingerprint())
     shares = _shares(batch, columns, count)
     running: dict[Future, slice] = {}
     try:
@@ -55,10 +61,13 @@ def spread(batch: Batch, columns: Columns, workers: int | None, client: Any = No
             # With a time-out, since on Windows Ctrl-C does not end a wait.
             for done in wait(running, 0.2, FIRST_COMPLETED).done:
                 yield running.pop(done), done.result()
+            if client is not None and client.status != "running":
+                raise ConnectionError(f"its client is {client.status}")
     finally:
         abandoned.set()
         for future in running:
-            future.cancel()
+            with suppress(Exception):  # of a cluster that is gone
+                future.cancel()
         executor.shutdown(wait=client is None)
 
 
@@ -70,12 +79,17 @@ def _shares(batch: Batch, columns: Columns, workers: int) -> Iterator[slice]:
 
 
 @lru_cache(maxsize=4)
-def _batch_of(ride: bytes) -> Batch:
-    return Batch(pickle.loads(ride))
+def _batch_of(ride: bytes, fingerprint: str) -> Batch:
+    if (batch := Batch(*pickle.loads(ride))).fingerprint() != fingerprint:
+        raise FesgenError(
+            "A worker's model is not this computer's. Give every worker the same files of yours, at the same paths, "
+            "and the same versions of fesgen and CasADi. Do not edit the files during a sweep."
+        )
+    return batch
 
 
-def _run_remotely(ride: bytes, columns: Columns) -> Outcomes:
+def _run_remotely(ride: bytes, fingerprint: str, columns: Columns) -> Outcomes:
     """A worker compiles for its own processor."""
     with RideSystem.lock:
-        batch = _batch_of(ride)
+        batch = _batch_of(ride, fingerprint)
     return batch.run(columns)

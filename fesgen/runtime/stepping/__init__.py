@@ -1,0 +1,1 @@
+"""A plant that Python steps, one controller period at a time."""
