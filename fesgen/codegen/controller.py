@@ -32,9 +32,11 @@ class ControllerCode:
 
     def sources(self) -> dict[str, str]:
         name, block, header = self.name, self.block, self._header(self.tag)
+        bounds = {path: self._bounds(item) for path, item in block.parameters.items()}
         source = self.render(
             "controller/controller.c",
-            bounds=[(path, *self._bounds(item)) for path, item in block.parameters.items()],
+            bounds=list(bounds.items()),
+            ranges=list(dict.fromkeys(bounds.values())),
             table_bounds=self._bounds(block.table) if block.table else None,
             sealed=[path for path in block.memories if path.startswith(f"{output_stage.PATH}.")],
             safe_values=[

@@ -15,6 +15,8 @@ INSTALL = (
     "On Debian or Ubuntu: apt install gcc-arm-none-eabi libnewlib-arm-none-eabi. Elsewhere, put the Arm GNU Toolchain "
     "on the PATH. The target `source` needs no compiler."
 )
+# They change no result. Against -O2 they save a tenth of the code, for 4 % more instructions.
+SMALL = ("-Os", "-fno-trapping-math", "-fno-code-hoisting", "-ffunction-sections", "-fdata-sections")
 _DOUBLE_ROUTINE = re.compile(r"__aeabi_(c?d\w+|\w+2d)|__\w*df\w*")
 
 
@@ -48,7 +50,7 @@ def run_arm(name: str, *arguments: str, folder: Path) -> str:
 
 
 def compiler_flags(target: str) -> list[str]:
-    return [*PROCESSORS[target].flags, *EXACT, "-ffunction-sections", "-fdata-sections"]
+    return [*PROCESSORS[target].flags, *EXACT, *SMALL]
 
 
 def link(target: str, *arguments: str, folder: Path) -> None:

@@ -52,7 +52,7 @@ def _statements(listed: list[Operation], names: dict[Operation, str], arguments:
             value = _FORMS[name].format(*operands)
         else:
             value = f"{'mask' if tested or name in _MASKS else 'lanes'}_{_MASKS.get(name, name)}({', '.join(operands)})"
-        lines.append(f"{names[operation]} = {value};")
+        lines.append(f"{names[operation]} = {value}{' + 0' * operation.adds_zero};")
     return lines
 
 

@@ -18,6 +18,7 @@ TESTED_OPERANDS = {"when": 1, "choose": 1, "not": 1, "and": 2, "or": 2}  # how m
 _SUPPORTED = {"input", "output", "const", "neg", "sq", "fmin", "fmax", "sign", *LIBM, *SIGNS, *TESTED_OPERANDS}
 _NAMES = {code: name[3:].lower() for name, code in vars(ca).items() if name.startswith("OP_")}
 _NAMES |= {ca.OP_CONSTPOW: "pow", ca.OP_IF_ELSE_ZERO: "when"}
+_TELL_ZEROS_APART = {"atan2", "copysign", "pow"}
 _WITH_A_NUMBER = {"twice": ("mul", 2.0), "inv": ("div", 1.0)}
 rows_read_by = re.compile(r"\brow\[\d+\]").findall  # a table's row is a result that later arguments depend on
 
@@ -31,6 +32,7 @@ class Operation:
     name: str
     operands: tuple["Operation | float", ...] = ()
     place: tuple[int, ...] = ()  # of an "input" or "output": which argument or result, and which of its entries
+    adds_zero: bool = False  # CasADi's choice turns -0 into 0, which C need do only where that can show
 
     @property
     def sources(self) -> list["Operation"]:
@@ -49,6 +51,13 @@ def operations(function: ca.Function) -> list[Operation]:
                 f"The model uses an operation that fesgen cannot turn into C ({operation.name}). "
                 "Write it with arithmetic, comparisons, casadi.if_else and the functions of C's math.h."
             )
+    sign_shows: set[Operation | float] = set()
+    for operation in reversed(listed):
+        if operation in sign_shows or operation.name in _TELL_ZEROS_APART:
+            sign_shows.update(operation.operands)
+        elif operation.name == "div":
+            sign_shows.add(operation.operands[1])
+        operation.adds_zero = operation.name == "choose" and operation in sign_shows
     return listed
 
 

@@ -1,4 +1,4 @@
-"""The binary block that carries a controller's parameters. docs/firmware.md defines its layout.
+"""The binary block that carries a controller's parameters. docs/parameter-blocks.md has its layout.
 
 A block names its own values, so it can be read without the model that it was made for. A stored block must open in
 every later release: give a changed layout a new format, and keep the reader of each earlier one.
@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fesgen.errors import FesgenError
-from fesgen.files import read_limited
+from fesgen.files import as_path, read_limited
 
 MAGIC, FORMAT, LABEL_BYTES, CRC_BYTES = b"FESP", 1, 32, 4
 FRAME = struct.Struct("<4sII")  # the magic, the format and the size, which begin every format
@@ -74,7 +74,7 @@ def pack(model_hash: str, period_us: int, label: str, entries: Sequence[Entry], 
 
 def read_params(path: str | Path) -> ParamsBlock:
     """Read a block that `build` wrote for the target `params`, in this release or an earlier one, for any model."""
-    data = read_limited(Path(path), MOST_BYTES)
+    data = read_limited(as_path(path, "A parameter block"), MOST_BYTES)
     if problem := _framing_problem(data):
         raise FesgenError(f"{path} {problem}")
     try:

@@ -46,6 +46,14 @@ class Printer:
             elif item.name == "const":
                 self._texts[item] = self._operands(item)[0]
         self._uses = Counter(source for item in self._listed for source in item.sources)
+        # Storing a whole output rounds it down. A processor without that instruction is then spared a call of floor.
+        # Only this type is sure to hold the value, since the output stage has limited it.
+        self._rounding = {
+            source: item
+            for item in self._stores.values()
+            for source in item.sources
+            if source.name == "floor" and "WHOLE(uint16_t" in item.at(results)
+        }
 
     def body(self, outline: Outline | None = None) -> str:
         labels = labelled(self._listed, outline) if outline else []
@@ -66,12 +74,15 @@ class Printer:
         computed = {item for item, fault in section.steps if not fault}
         # A statement's macro may repeat its argument, and a static analyser follows only a variable through that.
         users = [item for item in computed if item.name != "output" or "{}" not in item.at(self._results)]
+        users = [item for item in users if item not in self._rounding]
         inlined = {source for item in users for source in item.sources if self._uses[source] == 1}
         for item, fault in section.steps:
             if fault:
                 word = "if" if fault.role == Role.TRIGGER else "unless"
                 yield f"/* Raises {self._faults[fault.name]} {word} {self._texts[item].as_condition().text}. */"
             elif item.name == "output":
+                if item in self._rounding.values():
+                    continue
                 target, value = item.at(self._results), self._operands(item)[0].as_number(self._precision).text
                 if target != value:
                     yield f"{target.format(value)};" if "{}" in target else f"{target} = {value};"
@@ -79,7 +90,15 @@ class Printer:
                 operands, name = self._operands(item), self._names.get(item)
                 if section.path == LATCH and item.name in ("choose", "when"):
                     operands = list(map(self._as_fault, operands))
-                text = self._texts[item] = scalar.applied(item.name, operands, self._precision)
+                text = scalar.applied(item.name, operands, self._precision)
+                if item.adds_zero:
+                    text = scalar.applied("add", [text, scalar.number(0, self._precision)], self._precision)
+                self._texts[item] = text
+                if item in self._rounding:
+                    store = self._rounding[item].at(self._results)
+                    yield f"{store.format(operands[0].text)};"
+                    self._texts[item] = Text(f"({REAL[self._precision]}){store.partition(' =')[0]}")
+                    continue
                 if name or item not in inlined or len(text.text) > LONGEST_INLINED:
                     is_memory = self._store_of(name, item) in computed and not text.is_condition
                     variable = f"next->{name}" if is_memory else self._variable(name, section.path)

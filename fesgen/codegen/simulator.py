@@ -9,7 +9,7 @@ from fesgen.codegen import kernels, lanes, tables
 from fesgen.codegen.operations import indexed, operations
 from fesgen.codegen.rendering import render
 from fesgen.compiler.model import internals
-from fesgen.compiler.sampled import Sampled
+from fesgen.compiler.sampled import COMMANDED, Sampled
 from fesgen.compiler.stepping import HORIZONS, Loop
 from fesgen.modeling.faults import FAULTS
 
@@ -47,6 +47,7 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         "wires": loop.wires,
         "model": model,
         "block": block,
+        "relay": _relay(block, loop.watched) if block and loop.watched is not None else None,
         "table_writes": tables.in_lanes(block).writes if block else [],
         # Without faults, the spare entry behind the outputs stands for them.
         "faults": outputs.index(FAULTS) if block and block.faults else len(outputs),
@@ -75,6 +76,11 @@ def simulator_sources(loop: Loop, name: str) -> dict[str, str]:
         f"src/{name}_sim_lanes.h": render("simulator/sim_lanes.h", **context, **kernels.context()),
         f"src/{name}_sim_kernels.h": render("simulator/sim_kernels.h", **context, **kernels.context()),
     }
+
+
+def _relay(block: Sampled, watched: tuple[str, ...]) -> dict[str, int]:
+    first = [name.startswith(COMMANDED) for name in block.memories].index(True)
+    return {"commands": len(block.outputs), "first": first, "readings": 2 + len(watched)}
 
 
 def _angle_table(loop: Loop) -> dict[str, Any]:

@@ -13,13 +13,13 @@ extern "C" {
 #endif
 
 /* Changes with the equations and the layout of the parameters, but not with their values. */
-#define FES_MODEL_HASH "62881e0ca5b00567"
+#define FES_MODEL_HASH "9a9e2ebc018edae0"
 
 /* The linker knows the functions by these names, so that this header links only with its own library. */
-#define fes_check_params fes_check_params_e99750d4
-#define fes_init fes_init_e99750d4
-#define fes_step fes_step_e99750d4
-#define fes_load_params fes_load_params_e99750d4
+#define fes_check_params fes_check_params_91471acf
+#define fes_init fes_init_91471acf
+#define fes_step fes_step_91471acf
+#define fes_load_params fes_load_params_91471acf
 
 /* What the default parameters were designed for. Nothing here applies it: your program must. */
 #define FES_DESIGN_PERIOD_US 10000u /* us: time between steps */

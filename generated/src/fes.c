@@ -22,155 +22,192 @@
 
 #define WITHIN(value, least, most) ((value) >= (least) && (value) <= (most))
 
-/* A table takes less flash than a test for each parameter. `name` is a place in `names`. */
+/* A table takes less flash than a test for each parameter. */
 static const struct {
-    uint16_t offset, name;
     float least, most;
-} bounds[] = {
-    {offsetof(fes_params, phase_lead), 0, 0.0f, 1.0f},
-    {offsetof(fes_params, encoder.counts), 11, 16.0f, 4194304.0f},
-    {offsetof(fes_params, encoder.zero_deg), 26, -360.0f, 360.0f},
-    {offsetof(fes_params, encoder.direction), 43, -1.0f, 1.0f},
-    {offsetof(fes_params, observer.bandwidth), 61, 1.0f, 1000.0f},
-    {offsetof(fes_params, reference.ramp_rpm_per_s), 80, 0.01f, FLT_MAX},
-    {offsetof(fes_params, reference.soft_start), 105, 0.01f, FLT_MAX},
-    {offsetof(fes_params, reference.max_effort), 126, 0.0f, 10.0f},
-    {offsetof(fes_params, reference.max_position_error_deg), 147, 0.0f, 3600.0f},
-    {offsetof(fes_params, reference.breakaway_rate), 180, 0.0f, 10.0f},
-    {offsetof(fes_params, guard.max_cadence_rpm), 205, 10.0f, 300.0f},
-    {offsetof(fes_params, guard.max_interval), 227, 1e-06f, 0.5f},
-    {offsetof(fes_params, guard.max_hold), 246, 0.0f, 2.0f},
-    {offsetof(fes_params, guard.jump_deg), 261, 0.0f, 90.0f},
-    {offsetof(fes_params, guard.frozen_deg), 276, 1.0f, 360.0f},
-    {offsetof(fes_params, guard.back_pedal_deg), 293, 1.0f, 720.0f},
-    {offsetof(fes_params, guard.response_time), 314, 0.1f, 30.0f},
-    {offsetof(fes_params, guard.start_time), 334, 0.1f, 30.0f},
-    {offsetof(fes_params, guard.stall_time), 351, 0.1f, 30.0f},
-    {offsetof(fes_params, guard.exhausted_time), 368, 0.1f, 86400.0f},
-    {offsetof(fes_params, guard.exhausted_share), 389, 0.0f, 1.0f},
-    {offsetof(fes_params, law.alpha1), 411, 0.0f, FLT_MAX},
-    {offsetof(fes_params, law.alpha2), 422, 0.0f, FLT_MAX},
-    {offsetof(fes_params, law.ks), 433, -1.0f, FLT_MAX},
-    {offsetof(fes_params, law.beta), 440, 0.0f, FLT_MAX},
-    {offsetof(fes_params, law.nu0), 449, -FLT_MAX, FLT_MAX},
-    {offsetof(fes_params, right_gluteals.threshold_us), 457, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_gluteals.saturation_us), 485, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_gluteals.max_pulse_width_us), 514, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_gluteals.rise_rate_us_per_s), 548, 1.0f, 1000000.0f},
-    {offsetof(fes_params, right_hamstrings.threshold_us), 582, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_hamstrings.saturation_us), 612, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_hamstrings.max_pulse_width_us), 643, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_hamstrings.rise_rate_us_per_s), 679, 1.0f, 1000000.0f},
-    {offsetof(fes_params, right_gastrocnemius.threshold_us), 715, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_gastrocnemius.saturation_us), 748, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_gastrocnemius.max_pulse_width_us), 782, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_gastrocnemius.rise_rate_us_per_s), 821, 1.0f, 1000000.0f},
-    {offsetof(fes_params, right_quadriceps.threshold_us), 860, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_quadriceps.saturation_us), 890, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_quadriceps.max_pulse_width_us), 921, 0.0f, 2000.0f},
-    {offsetof(fes_params, right_quadriceps.rise_rate_us_per_s), 957, 1.0f, 1000000.0f},
-    {offsetof(fes_params, left_gluteals.threshold_us), 993, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_gluteals.saturation_us), 1020, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_gluteals.max_pulse_width_us), 1048, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_gluteals.rise_rate_us_per_s), 1081, 1.0f, 1000000.0f},
-    {offsetof(fes_params, left_hamstrings.threshold_us), 1114, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_hamstrings.saturation_us), 1143, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_hamstrings.max_pulse_width_us), 1173, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_hamstrings.rise_rate_us_per_s), 1208, 1.0f, 1000000.0f},
-    {offsetof(fes_params, left_gastrocnemius.threshold_us), 1243, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_gastrocnemius.saturation_us), 1275, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_gastrocnemius.max_pulse_width_us), 1308, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_gastrocnemius.rise_rate_us_per_s), 1346, 1.0f, 1000000.0f},
-    {offsetof(fes_params, left_quadriceps.threshold_us), 1384, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_quadriceps.saturation_us), 1413, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_quadriceps.max_pulse_width_us), 1443, 0.0f, 2000.0f},
-    {offsetof(fes_params, left_quadriceps.rise_rate_us_per_s), 1478, 1.0f, 1000000.0f},
+} ranges[] = {
+    {0.0f, 1.0f},
+    {16.0f, 4194304.0f},
+    {-360.0f, 360.0f},
+    {-1.0f, 1.0f},
+    {1.0f, 1000.0f},
+    {0.01f, FLT_MAX},
+    {0.0f, 10.0f},
+    {0.0f, 3600.0f},
+    {10.0f, 300.0f},
+    {1e-06f, 0.5f},
+    {0.0f, 2.0f},
+    {0.0f, 90.0f},
+    {1.0f, 360.0f},
+    {1.0f, 720.0f},
+    {0.1f, 30.0f},
+    {0.1f, 86400.0f},
+    {0.0f, FLT_MAX},
+    {-1.0f, FLT_MAX},
+    {-FLT_MAX, FLT_MAX},
+    {0.0f, 2000.0f},
+    {1.0f, 1000000.0f},
 };
-static const char names[] =
-    "phase_lead\0"
-    "encoder.counts\0"
-    "encoder.zero_deg\0"
-    "encoder.direction\0"
-    "observer.bandwidth\0"
-    "reference.ramp_rpm_per_s\0"
-    "reference.soft_start\0"
-    "reference.max_effort\0"
-    "reference.max_position_error_deg\0"
-    "reference.breakaway_rate\0"
-    "guard.max_cadence_rpm\0"
-    "guard.max_interval\0"
-    "guard.max_hold\0"
-    "guard.jump_deg\0"
-    "guard.frozen_deg\0"
-    "guard.back_pedal_deg\0"
-    "guard.response_time\0"
-    "guard.start_time\0"
-    "guard.stall_time\0"
-    "guard.exhausted_time\0"
-    "guard.exhausted_share\0"
-    "law.alpha1\0"
-    "law.alpha2\0"
-    "law.ks\0"
-    "law.beta\0"
-    "law.nu0\0"
-    "right_gluteals.threshold_us\0"
-    "right_gluteals.saturation_us\0"
-    "right_gluteals.max_pulse_width_us\0"
-    "right_gluteals.rise_rate_us_per_s\0"
-    "right_hamstrings.threshold_us\0"
-    "right_hamstrings.saturation_us\0"
-    "right_hamstrings.max_pulse_width_us\0"
-    "right_hamstrings.rise_rate_us_per_s\0"
-    "right_gastrocnemius.threshold_us\0"
-    "right_gastrocnemius.saturation_us\0"
-    "right_gastrocnemius.max_pulse_width_us\0"
-    "right_gastrocnemius.rise_rate_us_per_s\0"
-    "right_quadriceps.threshold_us\0"
-    "right_quadriceps.saturation_us\0"
-    "right_quadriceps.max_pulse_width_us\0"
-    "right_quadriceps.rise_rate_us_per_s\0"
-    "left_gluteals.threshold_us\0"
-    "left_gluteals.saturation_us\0"
-    "left_gluteals.max_pulse_width_us\0"
-    "left_gluteals.rise_rate_us_per_s\0"
-    "left_hamstrings.threshold_us\0"
-    "left_hamstrings.saturation_us\0"
-    "left_hamstrings.max_pulse_width_us\0"
-    "left_hamstrings.rise_rate_us_per_s\0"
-    "left_gastrocnemius.threshold_us\0"
-    "left_gastrocnemius.saturation_us\0"
-    "left_gastrocnemius.max_pulse_width_us\0"
-    "left_gastrocnemius.rise_rate_us_per_s\0"
-    "left_quadriceps.threshold_us\0"
-    "left_quadriceps.saturation_us\0"
-    "left_quadriceps.max_pulse_width_us\0"
-    "left_quadriceps.rise_rate_us_per_s\0";
+static const struct {
+    uint16_t offset, range;
+} bounds[] = {
+    {offsetof(fes_params, phase_lead), 0}, /* 0.0f to 1.0f */
+    {offsetof(fes_params, encoder.counts), 1}, /* 16.0f to 4194304.0f */
+    {offsetof(fes_params, encoder.zero_deg), 2}, /* -360.0f to 360.0f */
+    {offsetof(fes_params, encoder.direction), 3}, /* -1.0f to 1.0f */
+    {offsetof(fes_params, observer.bandwidth), 4}, /* 1.0f to 1000.0f */
+    {offsetof(fes_params, reference.ramp_rpm_per_s), 5}, /* 0.01f to FLT_MAX */
+    {offsetof(fes_params, reference.soft_start), 5}, /* 0.01f to FLT_MAX */
+    {offsetof(fes_params, reference.max_effort), 6}, /* 0.0f to 10.0f */
+    {offsetof(fes_params, reference.max_position_error_deg), 7}, /* 0.0f to 3600.0f */
+    {offsetof(fes_params, reference.breakaway_rate), 6}, /* 0.0f to 10.0f */
+    {offsetof(fes_params, guard.max_cadence_rpm), 8}, /* 10.0f to 300.0f */
+    {offsetof(fes_params, guard.max_interval), 9}, /* 1e-06f to 0.5f */
+    {offsetof(fes_params, guard.max_hold), 10}, /* 0.0f to 2.0f */
+    {offsetof(fes_params, guard.jump_deg), 11}, /* 0.0f to 90.0f */
+    {offsetof(fes_params, guard.frozen_deg), 12}, /* 1.0f to 360.0f */
+    {offsetof(fes_params, guard.back_pedal_deg), 13}, /* 1.0f to 720.0f */
+    {offsetof(fes_params, guard.response_time), 14}, /* 0.1f to 30.0f */
+    {offsetof(fes_params, guard.start_time), 14}, /* 0.1f to 30.0f */
+    {offsetof(fes_params, guard.stall_time), 14}, /* 0.1f to 30.0f */
+    {offsetof(fes_params, guard.exhausted_time), 15}, /* 0.1f to 86400.0f */
+    {offsetof(fes_params, guard.exhausted_share), 0}, /* 0.0f to 1.0f */
+    {offsetof(fes_params, law.alpha1), 16}, /* 0.0f to FLT_MAX */
+    {offsetof(fes_params, law.alpha2), 16}, /* 0.0f to FLT_MAX */
+    {offsetof(fes_params, law.ks), 17}, /* -1.0f to FLT_MAX */
+    {offsetof(fes_params, law.beta), 16}, /* 0.0f to FLT_MAX */
+    {offsetof(fes_params, law.nu0), 18}, /* -FLT_MAX to FLT_MAX */
+    {offsetof(fes_params, right_gluteals.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_gluteals.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_gluteals.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_gluteals.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, right_hamstrings.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_hamstrings.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_hamstrings.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_hamstrings.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, right_gastrocnemius.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_gastrocnemius.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_gastrocnemius.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_gastrocnemius.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, right_quadriceps.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_quadriceps.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_quadriceps.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, right_quadriceps.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, left_gluteals.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_gluteals.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_gluteals.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_gluteals.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, left_hamstrings.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_hamstrings.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_hamstrings.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_hamstrings.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, left_gastrocnemius.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_gastrocnemius.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_gastrocnemius.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_gastrocnemius.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+    {offsetof(fes_params, left_quadriceps.threshold_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_quadriceps.saturation_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_quadriceps.max_pulse_width_us), 19}, /* 0.0f to 2000.0f */
+    {offsetof(fes_params, left_quadriceps.rise_rate_us_per_s), 20}, /* 1.0f to 1000000.0f */
+};
+#define IS_WITHIN_BOUNDS(value, i) WITHIN(value, ranges[bounds[i].range].least, ranges[bounds[i].range].most)
 
-const char *fes_check_params_e99750d4(const fes_params *params)
+/* A place in `problems`, or -1. The words stand apart, so that only a program that asks for them has to hold them. */
+static int first_problem(const fes_params *params)
 {
-    if (!params) return "params is NULL";
-    for (size_t i = 0; i < sizeof bounds / sizeof bounds[0]; i++) {
+    (void)params;
+    for (int i = 0; i < 58; i++) {
         float value;
         memcpy(&value, (const char *)params + bounds[i].offset, sizeof value);
-        if (!WITHIN(value, bounds[i].least, bounds[i].most)) return names + bounds[i].name;
+        if (!IS_WITHIN_BOUNDS(value, i)) return i;
     }
     for (int row = 0; row < FES_PATTERN_ROWS; row++)
         for (int column = 0; column < FES_PATTERN_COLUMNS; column++)
-            if (!WITHIN(params->pattern[row][column], 0.0f, 1.0f)) return "pattern";
+            if (!WITHIN(params->pattern[row][column], 0.0f, 1.0f)) return 58;
     float met[11];
     fes_math_requirements(params, met);
-    if (met[0] == 0) return "encoder: direction must be 1 or -1";
-    if (met[1] == 0) return "encoder: counts must be whole";
-    if (met[2] == 0) return "guard: max_interval must be shorter than half a turn at max_cadence_rpm";
-    if (met[3] == 0) return "right_gluteals: threshold_us must be below saturation_us";
-    if (met[4] == 0) return "right_hamstrings: threshold_us must be below saturation_us";
-    if (met[5] == 0) return "right_gastrocnemius: threshold_us must be below saturation_us";
-    if (met[6] == 0) return "right_quadriceps: threshold_us must be below saturation_us";
-    if (met[7] == 0) return "left_gluteals: threshold_us must be below saturation_us";
-    if (met[8] == 0) return "left_hamstrings: threshold_us must be below saturation_us";
-    if (met[9] == 0) return "left_gastrocnemius: threshold_us must be below saturation_us";
-    if (met[10] == 0) return "left_quadriceps: threshold_us must be below saturation_us";
-    return NULL;
+    for (int i = 0; i < 11; i++)
+        if (met[i] == 0) return 59 + i;
+    return -1;
+}
+
+const char *fes_check_params_91471acf(const fes_params *params)
+{
+    static const char *const problems[] = {
+        "phase_lead",
+        "encoder.counts",
+        "encoder.zero_deg",
+        "encoder.direction",
+        "observer.bandwidth",
+        "reference.ramp_rpm_per_s",
+        "reference.soft_start",
+        "reference.max_effort",
+        "reference.max_position_error_deg",
+        "reference.breakaway_rate",
+        "guard.max_cadence_rpm",
+        "guard.max_interval",
+        "guard.max_hold",
+        "guard.jump_deg",
+        "guard.frozen_deg",
+        "guard.back_pedal_deg",
+        "guard.response_time",
+        "guard.start_time",
+        "guard.stall_time",
+        "guard.exhausted_time",
+        "guard.exhausted_share",
+        "law.alpha1",
+        "law.alpha2",
+        "law.ks",
+        "law.beta",
+        "law.nu0",
+        "right_gluteals.threshold_us",
+        "right_gluteals.saturation_us",
+        "right_gluteals.max_pulse_width_us",
+        "right_gluteals.rise_rate_us_per_s",
+        "right_hamstrings.threshold_us",
+        "right_hamstrings.saturation_us",
+        "right_hamstrings.max_pulse_width_us",
+        "right_hamstrings.rise_rate_us_per_s",
+        "right_gastrocnemius.threshold_us",
+        "right_gastrocnemius.saturation_us",
+        "right_gastrocnemius.max_pulse_width_us",
+        "right_gastrocnemius.rise_rate_us_per_s",
+        "right_quadriceps.threshold_us",
+        "right_quadriceps.saturation_us",
+        "right_quadriceps.max_pulse_width_us",
+        "right_quadriceps.rise_rate_us_per_s",
+        "left_gluteals.threshold_us",
+        "left_gluteals.saturation_us",
+        "left_gluteals.max_pulse_width_us",
+        "left_gluteals.rise_rate_us_per_s",
+        "left_hamstrings.threshold_us",
+        "left_hamstrings.saturation_us",
+        "left_hamstrings.max_pulse_width_us",
+        "left_hamstrings.rise_rate_us_per_s",
+        "left_gastrocnemius.threshold_us",
+        "left_gastrocnemius.saturation_us",
+        "left_gastrocnemius.max_pulse_width_us",
+        "left_gastrocnemius.rise_rate_us_per_s",
+        "left_quadriceps.threshold_us",
+        "left_quadriceps.saturation_us",
+        "left_quadriceps.max_pulse_width_us",
+        "left_quadriceps.rise_rate_us_per_s",
+        "pattern",
+        "encoder: direction must be 1 or -1",
+        "encoder: counts must be whole",
+        "guard: max_interval must be shorter than half a turn at max_cadence_rpm",
+        "right_gluteals: threshold_us must be below saturation_us",
+        "right_hamstrings: threshold_us must be below saturation_us",
+        "right_gastrocnemius: threshold_us must be below saturation_us",
+        "right_quadriceps: threshold_us must be below saturation_us",
+        "left_gluteals: threshold_us must be below saturation_us",
+        "left_hamstrings: threshold_us must be below saturation_us",
+        "left_gastrocnemius: threshold_us must be below saturation_us",
+        "left_quadriceps: threshold_us must be below saturation_us",
+    };
+    if (!params) return "params is NULL";
+    const int problem = first_problem(params);
+    return problem < 0 ? NULL : problems[problem];
 }
 
 static uint32_t mixed(uint32_t seal, const float *value)
@@ -198,18 +235,18 @@ static uint32_t seal_of(const fes_state *state)
     return seal;
 }
 
-fes_status fes_init_e99750d4(fes_state *state, const fes_params *params)
+fes_status fes_init_91471acf(fes_state *state, const fes_params *params)
 {
     if (!state) return FES_NULL_POINTER;
     memset(state, 0, sizeof *state);
     if (!params) return FES_NULL_POINTER;
-    if (fes_check_params(params)) return FES_BAD_PARAMS;
+    if (first_problem(params) >= 0) return FES_BAD_PARAMS;
     state->phase = PHASE_READY;
     state->seal = seal_of(state);
     return FES_OK;
 }
 
-fes_status fes_step_e99750d4(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
+fes_status fes_step_91471acf(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
 {
     if (out) memset(out, 0, sizeof *out);
     if (!state || !params || !in || !out) {
@@ -291,7 +328,7 @@ static fes_load_status check_frame(const unsigned char *block, size_t size)
     if (size > word_at(block + AT_SIZE)) return FES_LOAD_TOO_LONG;
     if (fes_crc32(block, size - 4) != word_at(block + size - 4)) return FES_LOAD_DAMAGED;
     if (word_at(block + AT_FORMAT) != 1) return FES_LOAD_OTHER_FORMAT;
-    if (size != FES_BLOCK_BYTES || memcmp(block + AT_HASH, "62881e0ca5b00567", 16) || word_at(block + AT_COUNT) != BLOCK_VALUES ||
+    if (size != FES_BLOCK_BYTES || memcmp(block + AT_HASH, "9a9e2ebc018edae0", 16) || word_at(block + AT_COUNT) != BLOCK_VALUES ||
         fes_crc32(block + AT_DIRECTORY, size - 4 - AT_DIRECTORY) != 0xC9926553u)
         return FES_LOAD_OTHER_MODEL;
     return block[AT_LABEL_END] ? FES_LOAD_DAMAGED : FES_LOAD_OK;
@@ -302,7 +339,7 @@ static bool has_valid_values(const unsigned char *block)
 {
     (void)block;
     for (size_t i = 0; i < sizeof bounds / sizeof bounds[0]; i++)
-        if (!WITHIN(value_at(block, i), bounds[i].least, bounds[i].most)) return false;
+        if (!IS_WITHIN_BOUNDS(value_at(block, i), i)) return false;
     for (size_t i = 58; i < 1018; i++)
         if (!WITHIN(value_at(block, i), 0.0f, 1.0f)) return false;
     for (size_t i = 0; i < sizeof settings / sizeof settings[0]; i++)
@@ -324,7 +361,7 @@ static bool has_valid_values(const unsigned char *block)
     return true;
 }
 
-fes_load_status fes_load_params_e99750d4(fes_params *params, fes_design *design, const void *data, size_t size)
+fes_load_status fes_load_params_91471acf(fes_params *params, fes_design *design, const void *data, size_t size)
 {
     const unsigned char *block = (const unsigned char *)data;
     if (!params || !block) return FES_LOAD_NULL_POINTER;
@@ -355,15 +392,15 @@ fes_load_status fes_load_params_e99750d4(fes_params *params, fes_design *design,
 #undef fes_check_params
 #undef fes_init
 #undef fes_step
-const char *fes_check_params(const fes_params *params) { return fes_check_params_e99750d4(params); }
-fes_status fes_init(fes_state *state, const fes_params *params) { return fes_init_e99750d4(state, params); }
+const char *fes_check_params(const fes_params *params) { return fes_check_params_91471acf(params); }
+fes_status fes_init(fes_state *state, const fes_params *params) { return fes_init_91471acf(state, params); }
 fes_status fes_step(fes_state *state, const fes_params *params, const fes_input *in, fes_output *out)
 {
-    return fes_step_e99750d4(state, params, in, out);
+    return fes_step_91471acf(state, params, in, out);
 }
 #undef fes_load_params
 fes_load_status fes_load_params(fes_params *params, fes_design *design, const void *block, size_t size)
 {
-    return fes_load_params_e99750d4(params, design, block, size);
+    return fes_load_params_91471acf(params, design, block, size);
 }
 #endif

@@ -8,7 +8,7 @@
 #pragma STDC FP_CONTRACT OFF /* a fused multiply-add would round differently from the simulation */
 #endif
 #define IF(condition, value) ((condition) ? (value) : 0)
-#define IF_ELSE(condition, yes, no) (((condition) ? (yes) : (no)) + 0) /* as in CasADi, -0 becomes 0 */
+#define IF_ELSE(condition, yes, no) ((condition) ? (yes) : (no))
 /* If either is NaN, these two give the second. */
 static inline float lesser(float a, float b) { return a < b ? a : b; }
 static inline float greater(float a, float b) { return a > b ? a : b; }
@@ -49,7 +49,7 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
 
     /* ==== guard: Guard. The controller's safety checks on the clock, the encoder and the crank's progress. */
     /* Raises FES_FAULT_BAD_INPUT unless passes_bad_input_check. */
-    const float count = IF_ELSE(passes_bad_input_check, in->encoder_count, last->encoder.last_count);
+    const float count = IF_ELSE(passes_bad_input_check, in->encoder_count, last->encoder.last_count) + 0.0f;
     /* Raises FES_FAULT_BAD_INPUT unless passes_bad_input_check_2. */
     const int passes_deadline_check = elapsed <= params->guard.max_interval;
     /* Raises FES_FAULT_DEADLINE unless passes_deadline_check. */
@@ -89,21 +89,20 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float count_angle = 6.2831855f / params->encoder.counts;
     const float turns_3 = turns_2 + next->observer.rate * params->phase_lead / 6.2831855f;
 
-    /* ==== guard.encoder_jump: EncoderJump. A held reading catches up at once, and one that came late is followed
-     * closely by the next. */
+    /* ==== guard.encoder_jump: EncoderJump. A held reading catches up at once, and one that came late, or in a late
+     * step, is followed closely by the next. */
     const float encoder_jump_fastest = 0.10471976f * params->guard.max_cadence_rpm;
     next->guard.encoder_jump.age = lesser(last->guard.encoder_jump.age + elapsed_2, 0.5f);
     const float encoder_jump_unseen_speed = IF_ELSE(next->guard.encoder_jump.age < 0.5f, encoder_jump_fastest,
         2.0f * fabsf(last->guard.averaged_cadence.value) + 2.0943952f);
     const float encoder_jump_unseen = encoder_jump_unseen_speed * greater(last->guard.encoder_jump.unchanged,
-        last->guard.encoder_jump.gap);
+        last->guard.encoder_jump.gap - elapsed_2);
     const float encoder_jump_t1 = 2.0f * (encoder_jump_fastest * elapsed_2 + count_angle) +
         0.017453292f * params->guard.jump_deg;
     const float encoder_jump_furthest = encoder_jump_t1 + encoder_jump_unseen;
-    next->guard.encoder_jump.unchanged = IF(readings_t1, lesser(last->guard.encoder_jump.unchanged + elapsed_2,
-        params->guard.max_hold));
-    next->guard.encoder_jump.gap = IF_ELSE(readings_t1, last->guard.encoder_jump.gap,
-        last->guard.encoder_jump.unchanged);
+    const float encoder_jump_t2 = last->guard.encoder_jump.unchanged + elapsed_2;
+    next->guard.encoder_jump.unchanged = IF(readings_t1, lesser(encoder_jump_t2, params->guard.max_hold));
+    next->guard.encoder_jump.gap = IF_ELSE(readings_t1, last->guard.encoder_jump.gap, encoder_jump_t2);
     const int passes_encoder_jump_check = fabsf(moved) <= encoder_jump_furthest;
     /* Raises FES_FAULT_ENCODER_JUMP unless passes_encoder_jump_check. */
 
@@ -190,12 +189,12 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float reference_cap = 0.017453292f * params->reference.max_position_error_deg;
     const int reference_waits = reference_cap / 2.0f < last->reference.position_error && reference_track_final_cadence -
         1.0471976f < last->reference.cadence;
-    const float reference_rise = IF_ELSE(reference_waits, 0.25f * reference_ramp, reference_ramp);
+    const float reference_rise = IF_ELSE(reference_waits, 0.25f * reference_ramp, reference_ramp) + 0.0f;
     const float reference_ramped = lesser(greater(reference_track_final_cadence, last->reference.cadence -
         reference_ramp), last->reference.cadence + reference_rise);
     const float reference_opening = IF_ELSE(last->reference.most_effort < 1.0f, 1.0f,
         4.0f) * elapsed_2 / params->reference.soft_start;
-    next->reference.cadence = IF_ELSE(reference_active, reference_ramped, greater(next->observer.rate, 0.0f));
+    next->reference.cadence = IF_ELSE(reference_active, reference_ramped, greater(next->observer.rate, 0.0f)) + 0.0f;
     const float reference_t1 = greater(last->reference.position_error + reference_ramped * elapsed_2 - advance,
         -reference_cap);
     const float reference_t2 = lesser(reference_t1, reference_cap);
@@ -408,7 +407,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float right_gluteals_pulse_width_us_limited = lesser(greater(lesser(right_gluteals_pulse_width_us_t1,
         right_gluteals_pulse_width_us), 0.0f), params->right_gluteals.max_pulse_width_us);
     next->output_stage.right_gluteals_pulse_width_us = IF(has_no_fault, right_gluteals_pulse_width_us_limited);
-    const float right_gluteals_pulse_width_us_sent = floorf(next->output_stage.right_gluteals_pulse_width_us);
+    out->pulse_width_us[FES_RIGHT_GLUTEALS] = WHOLE(uint16_t, next->output_stage.right_gluteals_pulse_width_us,
+        65535.0f);
 
     /* ==== output_stage.right_hamstrings_pulse_width_us: Its limits, and its safe value after a fault. */
     const float right_hamstrings_pulse_width_us_t1 = last->output_stage.right_hamstrings_pulse_width_us +
@@ -416,7 +416,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float right_hamstrings_pulse_width_us_limited = lesser(greater(lesser(right_hamstrings_pulse_width_us_t1,
         right_hamstrings_pulse_width_us), 0.0f), params->right_hamstrings.max_pulse_width_us);
     next->output_stage.right_hamstrings_pulse_width_us = IF(has_no_fault, right_hamstrings_pulse_width_us_limited);
-    const float right_hamstrings_pulse_width_us_sent = floorf(next->output_stage.right_hamstrings_pulse_width_us);
+    out->pulse_width_us[FES_RIGHT_HAMSTRINGS] = WHOLE(uint16_t, next->output_stage.right_hamstrings_pulse_width_us,
+        65535.0f);
 
     /* ==== output_stage.right_gastrocnemius_pulse_width_us: Its limits, and its safe value after a fault. */
     const float right_gastrocnemius_pulse_width_us_t1 = last->output_stage.right_gastrocnemius_pulse_width_us +
@@ -427,7 +428,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
         params->right_gastrocnemius.max_pulse_width_us);
     next->output_stage.right_gastrocnemius_pulse_width_us = IF(has_no_fault,
         right_gastrocnemius_pulse_width_us_limited);
-    const float right_gastrocnemius_pulse_width_us_sent = floorf(next->output_stage.right_gastrocnemius_pulse_width_us);
+    out->pulse_width_us[FES_RIGHT_GASTROCNEMIUS] = WHOLE(uint16_t,
+        next->output_stage.right_gastrocnemius_pulse_width_us, 65535.0f);
 
     /* ==== output_stage.right_quadriceps_pulse_width_us: Its limits, and its safe value after a fault. */
     const float right_quadriceps_pulse_width_us_t1 = last->output_stage.right_quadriceps_pulse_width_us +
@@ -435,7 +437,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float right_quadriceps_pulse_width_us_limited = lesser(greater(lesser(right_quadriceps_pulse_width_us_t1,
         right_quadriceps_pulse_width_us), 0.0f), params->right_quadriceps.max_pulse_width_us);
     next->output_stage.right_quadriceps_pulse_width_us = IF(has_no_fault, right_quadriceps_pulse_width_us_limited);
-    const float right_quadriceps_pulse_width_us_sent = floorf(next->output_stage.right_quadriceps_pulse_width_us);
+    out->pulse_width_us[FES_RIGHT_QUADRICEPS] = WHOLE(uint16_t, next->output_stage.right_quadriceps_pulse_width_us,
+        65535.0f);
 
     /* ==== output_stage.left_gluteals_pulse_width_us: Its limits, and its safe value after a fault. */
     const float left_gluteals_pulse_width_us_t1 = last->output_stage.left_gluteals_pulse_width_us +
@@ -443,7 +446,7 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float left_gluteals_pulse_width_us_limited = lesser(greater(lesser(left_gluteals_pulse_width_us_t1,
         left_gluteals_pulse_width_us), 0.0f), params->left_gluteals.max_pulse_width_us);
     next->output_stage.left_gluteals_pulse_width_us = IF(has_no_fault, left_gluteals_pulse_width_us_limited);
-    const float left_gluteals_pulse_width_us_sent = floorf(next->output_stage.left_gluteals_pulse_width_us);
+    out->pulse_width_us[FES_LEFT_GLUTEALS] = WHOLE(uint16_t, next->output_stage.left_gluteals_pulse_width_us, 65535.0f);
 
     /* ==== output_stage.left_hamstrings_pulse_width_us: Its limits, and its safe value after a fault. */
     const float left_hamstrings_pulse_width_us_t1 = last->output_stage.left_hamstrings_pulse_width_us +
@@ -451,7 +454,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float left_hamstrings_pulse_width_us_limited = lesser(greater(lesser(left_hamstrings_pulse_width_us_t1,
         left_hamstrings_pulse_width_us), 0.0f), params->left_hamstrings.max_pulse_width_us);
     next->output_stage.left_hamstrings_pulse_width_us = IF(has_no_fault, left_hamstrings_pulse_width_us_limited);
-    const float left_hamstrings_pulse_width_us_sent = floorf(next->output_stage.left_hamstrings_pulse_width_us);
+    out->pulse_width_us[FES_LEFT_HAMSTRINGS] = WHOLE(uint16_t, next->output_stage.left_hamstrings_pulse_width_us,
+        65535.0f);
 
     /* ==== output_stage.left_gastrocnemius_pulse_width_us: Its limits, and its safe value after a fault. */
     const float left_gastrocnemius_pulse_width_us_t1 = last->output_stage.left_gastrocnemius_pulse_width_us +
@@ -461,7 +465,8 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float left_gastrocnemius_pulse_width_us_limited = lesser(left_gastrocnemius_pulse_width_us_t2,
         params->left_gastrocnemius.max_pulse_width_us);
     next->output_stage.left_gastrocnemius_pulse_width_us = IF(has_no_fault, left_gastrocnemius_pulse_width_us_limited);
-    const float left_gastrocnemius_pulse_width_us_sent = floorf(next->output_stage.left_gastrocnemius_pulse_width_us);
+    out->pulse_width_us[FES_LEFT_GASTROCNEMIUS] = WHOLE(uint16_t, next->output_stage.left_gastrocnemius_pulse_width_us,
+        65535.0f);
 
     /* ==== output_stage.left_quadriceps_pulse_width_us: Its limits, and its safe value after a fault. */
     const float left_quadriceps_pulse_width_us_t1 = last->output_stage.left_quadriceps_pulse_width_us +
@@ -469,56 +474,60 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     const float left_quadriceps_pulse_width_us_limited = lesser(greater(lesser(left_quadriceps_pulse_width_us_t1,
         left_quadriceps_pulse_width_us), 0.0f), params->left_quadriceps.max_pulse_width_us);
     next->output_stage.left_quadriceps_pulse_width_us = IF(has_no_fault, left_quadriceps_pulse_width_us_limited);
-    const float left_quadriceps_pulse_width_us_sent = floorf(next->output_stage.left_quadriceps_pulse_width_us);
+    out->pulse_width_us[FES_LEFT_QUADRICEPS] = WHOLE(uint16_t, next->output_stage.left_quadriceps_pulse_width_us,
+        65535.0f);
 
     /* ==== right_gluteals: PulseWidth, continued. */
-    const float right_gluteals_t2 = (right_gluteals_pulse_width_us_sent -
+    const float right_gluteals_t2 = ((float)out->pulse_width_us[FES_RIGHT_GLUTEALS] -
         params->right_gluteals.threshold_us) / right_gluteals_t1;
     const float right_gluteals_command = lesser(greater(right_gluteals_t2, 0.0f), 1.0f);
 
     /* ==== right_hamstrings: PulseWidth, continued. */
-    const float right_hamstrings_t2 = (right_hamstrings_pulse_width_us_sent -
+    const float right_hamstrings_t2 = ((float)out->pulse_width_us[FES_RIGHT_HAMSTRINGS] -
         params->right_hamstrings.threshold_us) / right_hamstrings_t1;
     const float right_hamstrings_command = lesser(greater(right_hamstrings_t2, 0.0f), 1.0f);
 
     /* ==== right_gastrocnemius: PulseWidth, continued. */
-    const float right_gastrocnemius_t2 = (right_gastrocnemius_pulse_width_us_sent -
-        params->right_gastrocnemius.threshold_us) / right_gastrocnemius_t1;
-    const float right_gastrocnemius_command = lesser(greater(right_gastrocnemius_t2, 0.0f), 1.0f);
+    const float right_gastrocnemius_t2 = (float)out->pulse_width_us[FES_RIGHT_GASTROCNEMIUS] -
+        params->right_gastrocnemius.threshold_us;
+    const float right_gastrocnemius_command = lesser(greater(right_gastrocnemius_t2 / right_gastrocnemius_t1, 0.0f),
+        1.0f);
 
     /* ==== right_quadriceps: PulseWidth, continued. */
-    const float right_quadriceps_t2 = (right_quadriceps_pulse_width_us_sent -
+    const float right_quadriceps_t2 = ((float)out->pulse_width_us[FES_RIGHT_QUADRICEPS] -
         params->right_quadriceps.threshold_us) / right_quadriceps_t1;
     const float right_quadriceps_command = lesser(greater(right_quadriceps_t2, 0.0f), 1.0f);
 
     /* ==== left_gluteals: PulseWidth, continued. */
-    const float left_gluteals_t2 = (left_gluteals_pulse_width_us_sent -
+    const float left_gluteals_t2 = ((float)out->pulse_width_us[FES_LEFT_GLUTEALS] -
         params->left_gluteals.threshold_us) / left_gluteals_t1;
     const float left_gluteals_command = lesser(greater(left_gluteals_t2, 0.0f), 1.0f);
 
     /* ==== left_hamstrings: PulseWidth, continued. */
-    const float left_hamstrings_t2 = (left_hamstrings_pulse_width_us_sent -
+    const float left_hamstrings_t2 = ((float)out->pulse_width_us[FES_LEFT_HAMSTRINGS] -
         params->left_hamstrings.threshold_us) / left_hamstrings_t1;
     const float left_hamstrings_command = lesser(greater(left_hamstrings_t2, 0.0f), 1.0f);
 
     /* ==== left_gastrocnemius: PulseWidth, continued. */
-    const float left_gastrocnemius_t2 = (left_gastrocnemius_pulse_width_us_sent -
-        params->left_gastrocnemius.threshold_us) / left_gastrocnemius_t1;
-    const float left_gastrocnemius_command = lesser(greater(left_gastrocnemius_t2, 0.0f), 1.0f);
+    const float left_gastrocnemius_t2 = (float)out->pulse_width_us[FES_LEFT_GASTROCNEMIUS] -
+        params->left_gastrocnemius.threshold_us;
+    const float left_gastrocnemius_command = lesser(greater(left_gastrocnemius_t2 / left_gastrocnemius_t1, 0.0f), 1.0f);
 
     /* ==== left_quadriceps: PulseWidth, continued. */
-    const float left_quadriceps_t2 = (left_quadriceps_pulse_width_us_sent -
+    const float left_quadriceps_t2 = ((float)out->pulse_width_us[FES_LEFT_QUADRICEPS] -
         params->left_quadriceps.threshold_us) / left_quadriceps_t1;
     const float left_quadriceps_command = lesser(greater(left_quadriceps_t2, 0.0f), 1.0f);
 
     /* ==== Controller, continued. */
     const float effort_2 = IF(has_no_fault, effort);
-    const float t1 = right_gluteals_pulse_width_us_sent + right_hamstrings_pulse_width_us_sent +
-        right_gastrocnemius_pulse_width_us_sent;
-    const float t2 = t1 + right_quadriceps_pulse_width_us_sent + left_gluteals_pulse_width_us_sent +
-        left_hamstrings_pulse_width_us_sent;
-    const int guard_stimulated = t2 + left_gastrocnemius_pulse_width_us_sent +
-        left_quadriceps_pulse_width_us_sent > 0.0f;
+    const float t1 = (float)out->pulse_width_us[FES_RIGHT_GLUTEALS] + (float)out->pulse_width_us[FES_RIGHT_HAMSTRINGS];
+    const float t2 = t1 + (float)out->pulse_width_us[FES_RIGHT_GASTROCNEMIUS] +
+        (float)out->pulse_width_us[FES_RIGHT_QUADRICEPS];
+    const float t3 = t2 + (float)out->pulse_width_us[FES_LEFT_GLUTEALS] +
+        (float)out->pulse_width_us[FES_LEFT_HAMSTRINGS];
+    const float t4 = t3 + (float)out->pulse_width_us[FES_LEFT_GASTROCNEMIUS] +
+        (float)out->pulse_width_us[FES_LEFT_QUADRICEPS];
+    const int guard_stimulated = t4 > 0.0f;
     next->guard.stimulated = (float)guard_stimulated;
 
     /* ==== The outputs. */
@@ -527,20 +536,12 @@ static void fes_math_step(fes_state *state, const fes_params *params, const fes_
     out->reference_cadence_rpm = reference_cadence_rpm;
     out->stored_error_deg = stored_error_deg;
     out->effort = effort_2;
-    out->pulse_width_us[FES_RIGHT_GLUTEALS] = WHOLE(uint16_t, right_gluteals_pulse_width_us_sent, 65535.0f);
     out->command[FES_RIGHT_GLUTEALS] = right_gluteals_command;
-    out->pulse_width_us[FES_RIGHT_HAMSTRINGS] = WHOLE(uint16_t, right_hamstrings_pulse_width_us_sent, 65535.0f);
     out->command[FES_RIGHT_HAMSTRINGS] = right_hamstrings_command;
-    out->pulse_width_us[FES_RIGHT_GASTROCNEMIUS] = WHOLE(uint16_t, right_gastrocnemius_pulse_width_us_sent, 65535.0f);
     out->command[FES_RIGHT_GASTROCNEMIUS] = right_gastrocnemius_command;
-    out->pulse_width_us[FES_RIGHT_QUADRICEPS] = WHOLE(uint16_t, right_quadriceps_pulse_width_us_sent, 65535.0f);
     out->command[FES_RIGHT_QUADRICEPS] = right_quadriceps_command;
-    out->pulse_width_us[FES_LEFT_GLUTEALS] = WHOLE(uint16_t, left_gluteals_pulse_width_us_sent, 65535.0f);
     out->command[FES_LEFT_GLUTEALS] = left_gluteals_command;
-    out->pulse_width_us[FES_LEFT_HAMSTRINGS] = WHOLE(uint16_t, left_hamstrings_pulse_width_us_sent, 65535.0f);
     out->command[FES_LEFT_HAMSTRINGS] = left_hamstrings_command;
-    out->pulse_width_us[FES_LEFT_GASTROCNEMIUS] = WHOLE(uint16_t, left_gastrocnemius_pulse_width_us_sent, 65535.0f);
     out->command[FES_LEFT_GASTROCNEMIUS] = left_gastrocnemius_command;
-    out->pulse_width_us[FES_LEFT_QUADRICEPS] = WHOLE(uint16_t, left_quadriceps_pulse_width_us_sent, 65535.0f);
     out->command[FES_LEFT_QUADRICEPS] = left_quadriceps_command;
 }

@@ -1,11 +1,11 @@
-"""Summaries with the shipped defaults, against the unapproximated model at 0.25 ms. About four minutes.
+"""Summaries with the shipped defaults, against the unapproximated model at 0.25 ms. About six minutes.
 
 Beside each difference stands the one that the reference itself shows when it starts 0.01 degrees later.
 """
 
 import numpy as np
 from measure import show
-from support.convergence import REFERENCE, excess, over_starts, riders, riders_at_the_limits
+from support.convergence import REFERENCE, excess, imperfect_rigs, over_starts, riders, riders_at_the_limits
 from support.riders import standard, told_nothing
 
 import fesgen
@@ -21,18 +21,18 @@ def report(title, keys, found, reference, again):
         own, chaos = (np.max(excess(key, runs[key], reference[key])) for runs in (found, again))
         largest, of_chaos = (np.max(abs(runs[key] - reference[key])) for runs in (found, again))
         if max(own, chaos) > 0.25:
-            show(
-                f"  {key}: {largest:.2g} (itself: {of_chaos:.2g})", own, "of what is allowed" + " MISSED" * int(own > 1)
-            )
+            beyond, by_chaos = (np.sum(excess(key, runs[key], reference[key]) > 1) for runs in (found, again))
+            missed = f" MISSED by {beyond} (itself: {by_chaos})" * int(own > 1)
+            show(f"  {key}: {largest:.2g} (itself: {of_chaos:.2g})", own, "of what is allowed" + missed)
 
 
-def seeded_riders(seed):
-    ride, table = told_nothing(standard()), riders(100, seed)
+def seeded_riders(title, values, table):
+    ride = told_nothing(standard(values))
     fine = ride.with_values(REFERENCE)
     later = table | {START: table[START] + 0.01}
     runs = [fesgen.sweep(ride, table=table), fesgen.sweep(fine, table=table), fesgen.sweep(fine, table=later)]
     assert not any(any(one["failure"]) for one in runs)
-    report(f"100 riders of seed {seed}", fesgen.simulate(ride).summary, *runs)
+    report(title, fesgen.simulate(ride).summary, *runs)
 
 
 def at_the_limits():
@@ -70,5 +70,7 @@ if __name__ == "__main__":
     for name in shipped_names(".toml"):
         shipped_ride(name)
     for seed in (0, 1):  # the floors were chosen from the first
-        seeded_riders(seed)
+        seeded_riders(f"100 riders of seed {seed}", {}, riders(100, seed))
+    for rig, (values, table) in imperfect_rigs(48, 7).items():
+        seeded_riders(f"48 riders with {rig}", values, table)
     at_the_limits()

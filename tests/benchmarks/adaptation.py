@@ -1,4 +1,4 @@
-"""The adaptation on synthetic riders: for docs/validation-control.md.
+"""The adaptation on synthetic riders: for docs/validation.md.
 
 FOLDER holds a rider that fesgen's model does not describe, as `rider.py`, which rides the generated C. Without it, only
 the parts on fesgen's own model run. The constants were tuned on seeds below 100.

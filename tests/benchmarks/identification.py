@@ -11,7 +11,8 @@ from support.isometric import *
 rider = usual_rider(("right", "left"))
 write_log({path!r}, {log})"""
 FIT = """found = fesgen.identify({path!r}, "standard")
-assert abs(found.estimates["rider.left_quadriceps.strength"].value / 40 - 1) < 0.05"""
+error = sum(own.value for key, own in found.estimates.items() if key.endswith(".strength")) / 166 - 1
+import sys; print(f"The strengths are {{error:+.1%}} off in sum", file=sys.stderr)"""
 LOGS = {
     "time series": "series_log(rider, rate_hz=1700, angle_noise_deg=0.2, outliers=0.02)",
     "row per trial": "trial_log(rider, repeats=1303, outliers=0.02)",

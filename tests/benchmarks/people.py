@@ -1,4 +1,4 @@
-"""The simulated figures of docs/validation.md and docs/validation-control.md. About three minutes."""
+"""The simulated figures of docs/validation.md and docs/validation.md. About three minutes."""
 
 import numpy as np
 from measure import show

@@ -1,4 +1,4 @@
-"""The figures of docs/validation-rigs.md."""
+"""The figures of docs/validation.md."""
 
 import tempfile
 

@@ -1,4 +1,4 @@
-"""The guard against seeded riders, sensors and breakages: for docs/validation-rigs.md. All of it is synthetic."""
+"""The guard against seeded riders, sensors and breakages: for docs/validation.md. All of it is synthetic."""
 
 import argparse
 import subprocess

@@ -1,18 +1,22 @@
-"""The standard ride against MuJoCo, earlier commits and OpenModelica, held to AVX2. About ten minutes.
+"""The standard ride against MuJoCo, the latest release and OpenModelica, held to AVX2. About ten minutes.
 
-The rounds alternate, so that drift hits all alike. Name parts to run only those: rides, releases, memory, modelica.
+The rounds alternate, so that drift hits all alike. Name parts to run only those:
+rides, waits, release, memory, modelica.
 """
 
 import os
 import shlex
 import shutil
+import subprocess
 import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 from against_modelica import against_openmodelica
-from against_releases import against_releases
+from against_release import against_release
 from engines import STEP, mujoco_step
 from measure import in_new_process, seconds, show
 
@@ -36,7 +40,7 @@ def single(ride):
     def work():
         assert fesgen.simulate(ride).failure is None
 
-    return seconds(work, 2) / ride["simulation.duration"]
+    return seconds(work, 1) / ride["simulation.duration"]
 
 
 def swept(ride, riders=32, workers=1, key="rider.strength_scale", spread=0.2):
@@ -66,16 +70,41 @@ def rides():
     for name, (ride, environment) in cases.items():
         jobs[f"One ride: {name}"] = (partial(single, ride), environment)
         jobs[f"A sweep: {name}"] = (partial(swept, ride), environment)
-    for name, ride in (("1 ms", AT_1_MS), ("the defaults", STANDARD)):
-        jobs[f"A sweep of the seat: {name}"] = (partial(swept, ride, key="cycle.crank_x", spread=0.04), {})
+    for key, spread in (("rider.muscle.delay", 0.2), ("cycle.crank_x", 0.04), ("rider.height", 0.04)):
+        jobs[f"A sweep of {key}"] = (partial(swept, STANDARD, key=key, spread=spread), {})
     jobs["A sweep on two cores: the defaults"] = (partial(swept, STANDARD, 256, min(2, worker_count(None))), {})
-    best = dict.fromkeys(jobs, np.inf)
+    times = {name: [] for name in jobs}
     for _ in range(6):
         for name, (job, environment) in jobs.items():
             with patch.dict(os.environ, environment):
-                best[name] = min(best[name], job())
-    for name, time in best.items():
-        show(f"{name}: {1 / time:,.0f} simulated s per s", best["MuJoCo, 1 ms"] / time, "times MuJoCo")
+                times[name].append(job())
+    medians = {name: np.median(own[1:]) for name, own in times.items()}  # the first round builds
+    for name, time in medians.items():
+        show(f"{name}: {1 / time:,.0f} simulated s per s", medians["MuJoCo, 1 ms"] / time, "times MuJoCo")
+
+
+def waits():
+    """The commands, in new processes: with an empty cache, and then with the one that this has filled."""
+    session = {"controller.excitation": 0.6, "controller.adaptation.enabled": True, "simulation.duration": 180}
+    logged = fesgen.simulate(STANDARD.with_values(session | {"rider.left_quadriceps.strength_scale": 0.6})).to_pandas()
+    commands = [
+        "simulate -o out",
+        "identify ../log.csv --ride standard --set controller.adaptation.enabled=true -o fitted.toml",
+        "tune fitted.toml -o tuned.toml",
+        "build tuned.toml --target cortex-m4f --check -o firmware",
+    ]
+    times = {(cache, command): [] for cache in ("empty", "full") for command in commands}
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as scratch:
+            logged.filter(regex="^time_s|encoder_count|pulse_width_us").to_csv(Path(scratch, "log.csv"), index=False)
+            environment = os.environ | {"FESGEN_CACHE": str(Path(scratch, "cache")), "PYTHONDONTWRITEBYTECODE": ""}
+            for (cache, command), own in times.items():
+                Path(scratch, cache).mkdir(exist_ok=True)
+                words = [sys.executable, "-m", "fesgen", *command.split()]
+                options = {"cwd": Path(scratch, cache), "env": environment, "capture_output": True, "check": True}
+                own.append(seconds(partial(subprocess.run, words, **options), 1))
+    for (cache, command), own in times.items():
+        show(f"fesgen {command.split()[0]}, with the cache {cache}", np.median(own), "s")
 
 
 def memory():
@@ -85,7 +114,7 @@ def memory():
     show("100,000 short runs", peak, "MB")
 
 
-PARTS = {"rides": rides, "releases": against_releases, "memory": memory, "modelica": against_openmodelica}
+PARTS = {"rides": rides, "waits": waits, "release": against_release, "memory": memory, "modelica": against_openmodelica}
 
 if __name__ == "__main__":
     os.environ["FESGEN_SIMD"] = "avx2" if "AVX2" in processor.features() else "portable"

@@ -1,4 +1,4 @@
-"""Figures for docs/validation-control.md. Name parts as arguments to run only those; all take half an hour."""
+"""Figures for docs/validation.md. Name parts as arguments to run only those; all take half an hour."""
 
 import sys
 import tempfile

@@ -31,7 +31,7 @@ def counted_compiler(tmp_path, monkeypatch):
 def test_racing_processes_compile_once_and_new_numbers_never(counted_compiler, tmp_path):
     racers = [subprocess.Popen([*MODULE, *SHORT, "-o", tmp_path / name], stdout=subprocess.PIPE) for name in "ab"]
     first, second = (strict_json(racer.communicate()[0])["mean_power_w"] for racer in racers)
-    changed = run(*SHORT, "-o", tmp_path / "c", "--set", "rider.thigh.length=0.44", "--set", "cycle.load=2")
+    changed = run_process(*SHORT, "-o", tmp_path / "c", "--set", "rider.thigh.length=0.44", "--set", "cycle.load=2")
     assert first == second != changed.json["mean_power_w"]
     assert counted_compiler() == 2  # the simulator, and the writer of the log's rows
 

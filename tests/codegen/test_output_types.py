@@ -2,6 +2,7 @@
 
 import re
 
+import casadi as ca
 import pytest
 from support.c import stepped
 
@@ -72,3 +73,16 @@ def test_an_array_holds_its_widest_channel(tmp_path):
 def test_bits_that_single_precision_would_lose_are_refused(bounds, tmp_path):
     with pytest.raises(fesgen.FesgenError, match=r"sent .* 16777215"):
         fesgen.build(passing_on(unit="bits", **bounds), tmp_path, target="source")
+
+
+def test_a_report_in_bits_does_not_clip_a_value_that_it_shares(tmp_path):
+    class Sharing(Block):
+        wanted = Input(unit="1", min=-9, max=9, doc="what is asked for")
+        flags = Output(unit="bits", safe=None, doc="its whole part, which the field cannot hold below 0")
+        sent = Output(unit="1", min=-20, max=20, doc="what is sent")
+
+        def step(self):
+            self.flags = ca.floor(self.wanted)
+            self.sent = self.flags + 0.5
+
+    assert stepped(Sharing(), "in.wanted = -2.5f; STEP(); SHOW(out.sent); SHOW(out.flags);", tmp_path) == [-2.5, 0]

@@ -50,6 +50,11 @@ def test_the_gain_that_it_finds_follows_the_inertia_and_the_lead_the_delay():
     assert late - early == pytest.approx(0.1, abs=0.025)
 
 
+def test_without_probing_it_keeps_the_gain_that_it_was_given():
+    given = {"cycle.inertia": 8, "controller.adaptation.start_gain": 1.5, "controller.adaptation.probe_trials": 0}
+    assert ridden(given, 30)["learned_gain"][100:] == pytest.approx(1.5)
+
+
 def test_a_channel_with_a_high_threshold_is_spared():
     dear = {"rider.right_hamstrings.threshold_us": 380, "rider.right_hamstrings.saturation_us": 740}
     cheap = {"rider.left_hamstrings.threshold_us": 20, "rider.left_hamstrings.saturation_us": 380}

@@ -133,6 +133,7 @@ def test_pointing_the_toes_shortens_the_gastrocnemius_as_bending_the_knee_does(o
     assert pointing < 0 and at(pointing)[0] == pytest.approx(0.75 * 8)
 
 
+@pytest.mark.thorough
 def test_a_coasting_rider_without_losses_keeps_the_energy():
     values = SPRUNG | COASTING | LOSSLESS | {"simulation.start_cadence_rpm": 50, "rider.ankle.stiffness": 20}
     run = ridden(values, 5, record=["energy_account.stored", "right.ankle.angle"])
@@ -157,6 +158,7 @@ def test_a_ride_with_a_free_ankle_holds_its_cadence_and_closes_its_account(more)
     assert np.ptp(run["right.ankle.angle"]) > 0.3 and run["right.knee.angle"].max() < -0.5 and not run.notes
 
 
+@pytest.mark.thorough
 def test_a_knee_that_the_ankle_lets_lock_ends_the_ride():
     ride = standard({"cycle.seat_distance": 0.745}, 20)
     assert fesgen.simulate(ride).failure is None
@@ -175,14 +177,6 @@ def test_the_firmware_is_that_of_a_locked_ankle(more, tmp_path):
         fesgen.build(standard(more | {"rider.ankle.kind": kind}), tmp_path / kind, target="source")
     locked, free = ((tmp_path / kind / "src" / "fes_params.c").read_text() for kind in ("locked", "free"))
     assert free == locked
-
-
-@pytest.mark.thorough
-def test_a_sweep_of_the_stiffness_gives_the_single_rides():
-    key, ride = "rider.ankle.stiffness", standard(SPRUNG, 10)
-    single = [fesgen.simulate(ride.with_values({key: value})).summary["muscle_power_w"] for value in (5, 500)]
-    assert fesgen.sweep(ride, {key: [5, 500]})["muscle_power_w"] == pytest.approx(single, rel=1e-3)
-    assert single[0] != pytest.approx(single[1], rel=0.02)
 
 
 @pytest.mark.parametrize("command", [fesgen.identify, fesgen.replay, lambda _, ride: fesgen.inspect(ride, [0])])

@@ -66,6 +66,7 @@ def test_muscles_that_an_ergometer_overpowers_are_found_by_its_torque_whatever_i
         assert "zero" in turned.failure.reason and "swapped" in turned.failure.reason
 
 
+@pytest.mark.thorough
 def test_a_rig_that_cannot_see_a_hazard_is_told_so(tmp_path):
     blind = "cannot see a wrong zero"
     assert blind in notes("sci") and blind in " ".join(fesgen.build("sci", tmp_path / "c", target="source").notes)

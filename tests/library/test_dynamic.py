@@ -49,6 +49,7 @@ def test_the_solution_keeps_under_a_low_ceiling_and_a_slow_rise():
     assert widths.max() == pytest.approx(220, abs=0.1) and rises.max() == pytest.approx(600, rel=0.02)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "values",
     [
@@ -173,6 +174,7 @@ def test_a_sweep_says_when_the_design_follows_the_varied_delay():
     assert "anew" not in notes({f"controller.{name}.delay": 0.1 for name in CHANNELS})
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("values", "mended", "phrase"),
     [

@@ -7,7 +7,6 @@ from support.riders import standard
 import fesgen
 
 COUNTS = 2**20
-STEPS_LATE = 3  # the model passes a reading on through that many steps of 1 ms
 # A motor keeps the crank turning whatever the controller makes of the readings.
 DRIVEN = {
     "encoder.counts": COUNTS,
@@ -15,17 +14,22 @@ DRIVEN = {
     "cycle.motor.torque": 20,
     "cycle.motor.cadence_rpm": 50,
     "target.cadence_rpm": 0,
-    "controller.period": 0.001,
     "safety.jump_deg": 90,
 }
 
 
-def read(duration=4, seed=0, **flaws):
+def read(duration=4, seed=0, step=0.001, **flaws):
     """Time, the true angle, and the reading less the true angle, in degrees."""
-    values = DRIVEN | {f"encoder.flaws.{name}": value for name, value in flaws.items()}
-    result = fesgen.simulate(
-        standard(values | {"simulation.seed": seed, "simulation.record_interval": 0.001}, duration)
-    )
+    flaws = {
+        "rate_hz": 1e6,
+        "latency": 0,
+        "jitter": 0,
+        "dropped": 0,
+        "noise_deg": 0,
+    } | flaws  # so that builds are shared
+    values = DRIVEN | {f"encoder.flaws.{name}": value for name, value in flaws.items()} | {"simulation.seed": seed}
+    values |= dict.fromkeys(("controller.period", "simulation.step", "simulation.record_interval"), step)
+    result = fesgen.simulate(standard(values, duration))
     angle, reading = result["crank_angle_deg"], (result["encoder_count"] + 0.5) * 360 / COUNTS
     return result["time_s"], angle, (reading - angle + 180) % 360 - 180, result["encoder_count"]
 
@@ -42,13 +46,19 @@ def test_readings_come_at_the_rate_and_are_held():
 def test_a_reading_is_as_old_as_the_latency():
     time, angle, error, _ = read(latency=0.04)
     age = time - np.interp(angle + error, angle, time)
-    assert age[100:] == pytest.approx(0.04, abs=STEPS_LATE / 1000)
+    assert age[100:] == pytest.approx(0.04, abs=1e-5)
+
+
+@pytest.mark.parametrize("flaws", [{"rate_hz": 73, "latency": 0.0123, "jitter": 0.01, "dropped": 0.1}, {}])
+def test_the_readings_do_not_depend_on_the_step(flaws):
+    coarse, fine = (read(step=step, noise_deg=0.3, **flaws)[2] for step in (0.005, 0.00025))
+    assert coarse[4:] == pytest.approx(fine[80::20], abs=0.02) and coarse.std() > 0.25
 
 
 def test_jitter_delays_each_arrival_evenly_up_to_its_size():
     time, _, _, count = read(20, rate_hz=20, jitter=0.02)
     late = (changes(time, count) + 1e-6) % 0.05
-    assert late.max() == pytest.approx(0.021, abs=0.0011) and late.mean() == pytest.approx(0.011, abs=0.0015)
+    assert late.max() == pytest.approx(0.02, abs=0.0001) and late.mean() == pytest.approx(0.0105, abs=0.0015)
 
 
 def test_the_dropped_share_never_arrives():
@@ -77,5 +87,5 @@ def test_a_reversed_encoder_counts_back_from_its_zero():
 @pytest.mark.parametrize("flicker", [0, 1])
 def test_a_dead_encoder_keeps_its_last_count_but_for_the_flicker(flicker):
     time, _, _, count = read(dies_at=2, flicker=flicker)
-    last = read(noise_deg=0)[3][np.searchsorted(time, 2.0005)]
+    last = read(noise_deg=0)[3][np.searchsorted(time, 1.9985)]
     assert set(count[time > 2.002] - last) == set(range(-flicker, flicker + 1))

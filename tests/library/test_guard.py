@@ -153,3 +153,15 @@ def test_each_channel_reaches_its_ceiling_and_its_rise_rate_and_passes_neither()
 def test_no_fault_trips_in_plausible_use(values):
     result = ridden(values | {"simulation.precision": "single"}, 60)
     assert not result["faults"].any() and result["cadence_rpm"][-500:].mean() > 8
+
+
+@pytest.mark.parametrize("late", [0.02, 0.035])
+def test_a_step_that_is_held_up_after_its_reading_is_no_jump_of_the_encoder(late):
+    """The next step follows at once, with all the travel since that reading. A real jump after it is still seen."""
+    times = np.r_[np.arange(200) * PERIOD, 2 + late, 2.001 + late, 2.011 + late]
+    read_at = np.r_[times[:200], 2, times[201:]]
+    firmware = Firmware(RideSystem(standard()))
+    counts = np.floor(1024 * read_at + np.r_[np.zeros(202), 100]) % 1024  # 60 rpm
+    sound = {"target_cadence_rpm": 60, "enable": 1}
+    faults = [firmware.step(t, sound | {"encoder_count": n})["faults"] for t, n in zip(times, counts, strict=True)]
+    assert faults == [0] * 202 + [FAULT_BITS["encoder_jump"]]

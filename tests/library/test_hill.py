@@ -120,6 +120,7 @@ def test_a_relaxed_muscle_does_not_resist(vasti, speed):
     assert not measured(vasti, speed=speed, drive=0)["torque"].any()
 
 
+@pytest.mark.thorough
 def test_with_a_rigid_tendon_it_rides_as_the_first_order_muscle():
     usual = ridden({"simulation.step": 0.001}, 10)
     rigid, elastic = ridden(HILL | {"rider.muscle.tendon_stretch_deg": 0}, 10), ridden(HILL, 10)
@@ -137,14 +138,6 @@ def test_the_account_closes_with_what_soft_tendons_store_and_lose():
 def test_the_firmware_is_designed_as_for_a_rigid_tendon():
     tables = [RideSystem(standard(values)).table_values() for values in ({}, HILL)]
     assert np.array(tables[1]) == pytest.approx(np.array(tables[0]), abs=1e-9)
-
-
-@pytest.mark.thorough
-def test_a_sweep_of_the_stretch_gives_the_single_rides():
-    key, ride = "rider.muscle.tendon_stretch_deg", standard(HILL, 10)
-    single = [fesgen.simulate(ride.with_values({key: value})).summary["stimulation_dose"] for value in (2, 20)]
-    assert fesgen.sweep(ride, {key: [2, 20]})["stimulation_dose"] == pytest.approx(single, rel=1e-3)
-    assert single[0] != pytest.approx(single[1], rel=0.02)
 
 
 def test_a_step_that_is_too_long_for_the_tendon_is_refused():

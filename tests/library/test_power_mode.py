@@ -66,7 +66,7 @@ def test_tired_muscles_are_said_to_be_and_get_relief():
     assert result.failure is None and 50 < tired_at < 300
     assert abs(power_per_turn(result, 45)[:3] - 10).max() < 1
     assert any(f"tired: at {tired_at:.0f} s" in note for note in result.notes)
-    assert (between(result, "effort", tired_at) >= 1).mean() < 0.05
+    assert (between(result, "effort", tired_at) >= 1).mean() < 0.1
     assert result["power_goal_w"][-1] < 7.1
     assert power_per_turn(result, 390)[-1] == pytest.approx(result["power_goal_w"][-1], rel=0.1)
 

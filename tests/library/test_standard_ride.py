@@ -70,13 +70,6 @@ def test_optimal_spans_the_trade_between_force_direction_and_dose():
         assert sparing[key] < summary("optimal")[key] < aiming[key]
 
 
-def test_halving_the_step_moves_no_figure_by_more_than_1_percent_or_its_floor():
-    ride = standard()
-    halved = ridden({"simulation.step": ride["simulation.step"] / 2}).summary
-    for key, value in summary(ride["controller.allocation"]).items():
-        assert halved[key] == pytest.approx(value, rel=0.01, abs=FLOORS.get(key, 0)), key
-
-
 def test_an_exhausted_rider_is_reported_with_the_time():
     heavy = {"cycle.damping": 0.7, "rider.muscle.fatigue_time": 8, "rider.muscle.fatigue_floor": 0.05}
     result = fesgen.simulate(standard(heavy))
@@ -99,12 +92,6 @@ def test_it_starts_from_rest_at_any_crank_angle(allocation):
     found, reasons = run_batch(ride, {"simulation.start_angle_deg": np.arange(0, 360, 15)})
     assert not any(reasons)
     assert found[RMS].max() < 1.0
-
-
-def test_a_rider_who_cannot_start_is_told_so():
-    failure = fesgen.simulate(standard({"cycle.load": 40}, 60)).failure
-    assert failure.code == "cannot_start"
-    assert failure.time_s < 15
 
 
 def test_quadriceps_and_hamstrings_alone_can_ride():

@@ -47,6 +47,23 @@ def test_force_waits_for_the_delay_and_then_rises_exponentially(delay_ms, lag):
     assert result["drive"] == pytest.approx(1 - np.exp(-since / lag), abs=1e-6)
 
 
+@pytest.mark.parametrize("step", [1e-3, 5e-3])
+@pytest.mark.parametrize("factor", [0.4, 3])
+def test_it_relaxes_with_a_time_constant_of_its_own(factor, step):
+    values = {"frequency_hz": 40, "relaxation_factor": factor, "fatigue_scale": 0}
+    result = held("first_order", lambda time: 500 * (time < 0.99), 2, step, **values)
+    rising, falling = (np.maximum(result["time_s"] - start, 0) for start in (0.1, 1.1))
+    assert result["drive"] / result["drive"].max() == pytest.approx(
+        (1 - np.exp(-rising / 0.05)) * np.exp(-falling / (0.05 * factor)), abs=0.003
+    )
+
+
+def test_a_drift_moves_the_recruitment_along_and_makes_no_force_without_pulses():
+    result = held("first_order", 300, 240, 0.01, threshold_drift_us_per_min=30, fatigue_scale=0)
+    assert result["drive"][100:] == pytest.approx((200 - result["time_s"][100:] / 2) / 400, abs=0.001)
+    assert held("first_order", 0, 240, 0.01, threshold_drift_us_per_min=-100)["drive"].max() < 1e-9
+
+
 @pytest.mark.parametrize("hz", [20, 35, 60])
 def test_frequency_scales_the_force_by_rieners_factor(hz):
     expected = hz**2 / (100 + hz**2) / (35**2 / (100 + 35**2))

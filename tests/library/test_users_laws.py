@@ -40,6 +40,7 @@ def test_it_sees_the_crank_and_whatever_else_it_declares(tmp_path):
     assert "float power_w; /* W: from a power meter */" in (tmp_path / "c" / "include" / "fes.h").read_text()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["standard", "paper"])
 def test_it_can_give_each_channel_its_own_effort(model, tmp_path):
     effort = "{name: 0.6 * name.startswith('right') + 0.2 * (name == 'left_quadriceps') for name in tracking.channels}"
@@ -92,6 +93,7 @@ class Plant(base.Plant):
 """
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("model", ["standard", "paper"])
 def test_inspect_and_the_picture_see_a_users_muscles(model, tmp_path):
     (tmp_path / "own.py").write_text(HALVED.format(model=model))

@@ -122,6 +122,7 @@ def test_compare_varies_only_what_a_users_controller_reads(tmp_path):
     assert any("does not use controller.kind" in note for note in found["notes"])
 
 
+@pytest.mark.thorough
 def test_tune_searches_a_users_gains_and_leaves_its_ceiling(tmp_path):
     tuned = fesgen.tune(with_model(tmp_path, OWN_CONTROLLER.format(gain=0.01)), generations=2)
     assert tuned.changes["parameters.controller.gain"] > 0.01 and len(tuned.changes) == 1
@@ -133,7 +134,8 @@ def test_a_copy_of_the_first_releases_model_rides_as_the_shipped_one():
     copy = Path(__file__).parent.parent / "reference" / "standard_of_release1.py"
     values = {"simulation.step": 0.005}
     own, shipped = (fesgen.simulate(standard(values | model, 24)) for model in ({"model": copy}, {}))
-    as_then = {key: value for key, value in shipped.summary.items() if key != "charge_rate_uc_per_s"}
+    added = ("charge_rate_uc_per_s", "lowest_fitness")
+    as_then = {key: value for key, value in shipped.summary.items() if key not in added}
     assert own.summary == pytest.approx(as_then, rel=1e-6, abs=1e-9)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 
 from fesgen.anatomy import CHANNELS
+from fesgen.errors import ModelError
 from fesgen.library.control.adaptation import Adaptation, Stroke
 from fesgen.library.control.electrodes import Electrodes
 from fesgen.library.control.encoder_checks import TwoStrokes
@@ -27,6 +28,7 @@ from fesgen.library.control.reference import Reference, clamp
 from fesgen.library.control.torque_meter import TorqueMeter, Turn
 from fesgen.library.key import TUNED
 from fesgen.modeling import Block, Expr, Faults, Input, Limits, Output, Parameter, PeriodicTable
+from fesgen.modeling.declarations import scalar
 from fesgen.units import DEG, RPM, TURN
 
 
@@ -114,6 +116,11 @@ class CadenceController(Block):
             self.declare(f"{name}_command", recruited)
         # A subclass may have a `motor` of its own, so the step uses the private name.
         self.motor = self._motor = motor
+        if not motor and type(self.law).motor_torque is not Law.motor_torque:
+            raise ModelError(
+                f"{type(self.law).__name__} commands a motor, and this rig has none to command. Set "
+                'cycle.motor.kind = "commanded", or start from the ride `motorised`.'
+            )
         self.torque_meter = torque_meter
         self.opposition, self.electrodes = self._opposition, self._electrodes = opposition, electrodes
         self.two_strokes = TwoStrokes() if motor and torque_meter else None
@@ -242,7 +249,10 @@ class CadenceController(Block):
             shares = self.pattern.at(turns)
             return sum(shares[name] for name in self.channels)
 
-        wanted = motor.wanted(tracking, effort, self.reference.most_effort, coverage)
+        wanted = self.law.motor_torque(replace(tracking, limits=(-motor.brake_torque, motor.torque)))
+        if wanted is None:
+            wanted = motor.wanted(tracking, effort, self.reference.most_effort, coverage)
+        wanted = scalar(wanted, f"{type(self.law).__name__}.motor_torque()")
         self.motor_torque_nm, motor.guard.running = ca.if_else(tracking.active, wanted, 0), tracking.active
 
     def after_limits(self) -> None:

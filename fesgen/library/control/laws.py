@@ -93,6 +93,13 @@ class Law(Block, Variant):
         """One effort u for all channels, or a dict with one for each of `tracking.channels`."""
         raise ModelError(f"{type(self).__name__} has no effort(self, tracking). A feedback law must define it.")
 
+    def motor_torque(self, tracking: Tracking) -> Expr:
+        """The motor's forward torque in N m, in place of fesgen's own rule. `tracking.limits` are the motor's.
+
+        It is called after `effort`, and the motor's limits and checks still apply. None leaves the motor to fesgen.
+        """
+        return None
+
     def reported(self) -> dict[str, tuple[Output, Expr]]:
         """Outputs that the controller gives for it, with their present values."""
         return {}

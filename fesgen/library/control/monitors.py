@@ -77,7 +77,7 @@ class OverSpeed(Monitor):
 
 
 class EncoderJump(Monitor):
-    """A held reading catches up at once, and one that came late is followed closely by the next."""
+    """A held reading catches up at once, and one that came late, or in a late step, is followed closely by the next."""
 
     max_cadence_rpm = OverSpeed.max_cadence_rpm
     max_hold = Parameter(
@@ -102,10 +102,10 @@ class EncoderJump(Monitor):
         fastest = self.max_cadence_rpm * RPM
         self.age = ca.fmin(self.age + now.elapsed, FINDING_PACE)
         unseen_speed = ca.if_else(self.age < FINDING_PACE, fastest, 2 * ca.fabs(now.pace) + SURGE)
-        unseen = unseen_speed * ca.fmax(self.unchanged, self.gap)
+        unseen = unseen_speed * ca.fmax(self.unchanged, self.gap - now.elapsed)
         furthest = 2 * (fastest * now.elapsed + now.count_angle) + self.jump_deg * DEG + unseen
         self.require("encoder_jump", ca.fabs(now.moved) <= furthest)
-        self.gap = ca.if_else(now.moved == 0, self.gap, self.unchanged)
+        self.gap = ca.if_else(now.moved == 0, self.gap, self.unchanged + now.elapsed)
         self.unchanged = ca.if_else(now.moved == 0, ca.fmin(self.unchanged + now.elapsed, self.max_hold), 0)
 
 

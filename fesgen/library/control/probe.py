@@ -12,7 +12,6 @@ from fesgen.units import TURN
 TUNED_RESPONSE = 1.9  # rad/s2 for each unit of effort in the standard ride, for which the default gains were tuned
 WAVES = 3  # in a trial of two turns, so that all that repeats with each turn cancels
 # All assumptions, tuned in simulation.
-TRIALS = 6
 UNDER_WAY = 0.58  # of the target, from which it probes
 DEPTH, MOST_SWING = 0.6, 0.85  # of the effort, and in rad/s2
 FAINT = 0.03  # of the mean torque; a trial with a smaller wave says nothing
@@ -41,6 +40,13 @@ class Probe(Block):
         max=GainScale.factor.max,
         doc="factor on the law's gains to start from, as found in an earlier ride",
     )
+    probe_trials = Parameter(
+        6.0,
+        unit="1",
+        min=0,
+        max=100,
+        doc="trials of two turns that measure the gain and the lead; 0 keeps the given ones",
+    )
     is_on = Memory(unit="1", doc="1 during a trial")
     trials = Memory(unit="1", doc="number of trials that have counted")
     weights = Memory(unit="1", doc="sum of the trials' weights")
@@ -66,7 +72,7 @@ class Probe(Block):
         return TUNED_RESPONSE / self.gain()
 
     def is_done(self) -> Expr:
-        return self.trials >= TRIALS
+        return self.trials >= self.probe_trials
 
     def _phase(self) -> Expr:
         waves = WAVES * self.sums.turned
@@ -87,7 +93,7 @@ class Probe(Block):
         ended, _, totals = self.sums.add([*waves, push, effort * elapsed], 1, advance / 2, elapsed)
         self._average(every(ended, self.is_on), *totals)
         self._conclude(pulsation, (self.trials > 0) * self.is_on * FOLLOWING * elapsed)
-        may_begin = every(self.trials < TRIALS, tracking.cadence > UNDER_WAY * tracking.final_cadence)
+        may_begin = every(self.trials < self.probe_trials, tracking.cadence > UNDER_WAY * tracking.final_cadence)
         self.is_on = tracking.active * ca.if_else(ended, may_begin, self.is_on)
 
     def _average(self, ended: Expr, *totals: Expr) -> None:

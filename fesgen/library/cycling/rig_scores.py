@@ -21,6 +21,8 @@ from fesgen.modeling import (
 from fesgen.units import RPM, TURN
 
 LEAST_POWER = 1e-6  # W; less is what is left of an activation
+ARRIVED_RPM = 1e-3  # from the target, within which a reference has ended its ramp
+SETTLING = 5.0  # s after that, in which the cadence overshoots (assumption)
 
 
 class Means(Component):
@@ -106,6 +108,40 @@ class BandScore(Means):
         yield from super().equations()
         yield Eq(self.band_error_rms_rpm, ca.sqrt(self.mean("squares")))
         yield Eq(self.in_band_fraction, self.mean("inside"))
+
+
+class FitnessScore(Component):
+    fitness = Input(unit="1", doc="of the most tired channel")
+    lowest_fitness = Output(unit="1", doc="the least fitness of any channel in the whole ride")
+    most_fatigue = Discrete(unit="1", doc="1 less the lowest fitness so far")
+
+    def equations(self) -> Statements:
+        yield Update(self.most_fatigue, ca.fmax(self.most_fatigue, 1 - self.fitness))
+        yield Eq(self.lowest_fitness, ca.fmin(1 - self.most_fatigue, self.fitness))
+
+
+class WorkScore(Means):
+    """For a target that changes. It leaves out the rests, and the controller's ramp to each new target."""
+
+    target_rpm = Input(unit="rpm", doc="target cadence")
+    reference_rpm = Input(unit="rpm", doc="the controller's, on its way to the target")
+    cadence_error = Input(unit="rad/s", doc="target minus true cadence")
+    work_error_rms_rpm = Output(unit="rpm", doc="root mean square of the cadence error, without rests and ramps")
+    held = Discrete(unit="s", doc="time since the reference arrived at a target")
+
+    def terms(self) -> dict[str, Expr]:
+        return {"squares": self.cadence_error**2}
+
+    def _has_arrived(self) -> Expr:
+        return (self.target_rpm > 0) * (ca.fabs(self.reference_rpm - self.target_rpm) < ARRIVED_RPM)
+
+    def is_judged(self) -> Expr:
+        return super().is_judged() * self._has_arrived() * (self.held >= SETTLING)
+
+    def equations(self) -> Statements:
+        yield from super().equations()
+        yield Update(self.held, self._has_arrived() * (self.held + step_size))
+        yield Eq(self.work_error_rms_rpm, ca.sqrt(self.mean("squares")) / RPM)
 
 
 class PowerScore(Component):

@@ -9,7 +9,7 @@ from fesgen.anatomy import CHANNELS, side_of
 from fesgen.library.control.modulations import Modulation, fixed_current
 from fesgen.library.cycling.from_ride import stimulated_muscle, strength_duration
 from fesgen.library.cycling.rider_on_rig import RiderOnRig
-from fesgen.library.cycling.rig_scores import ChargeScore
+from fesgen.library.cycling.rig_scores import ChargeScore, FitnessScore, WorkScore
 from fesgen.library.cycling.termination import Marshal
 from fesgen.library.mechanics.rotational import Disturbance
 from fesgen.library.rider.activation import Stimulated
@@ -59,6 +59,8 @@ class StimulatedRider(RiderOnRig):
                 "electrode_errors", Output(unit="1", doc="a bit for each loose channel")
             )
         self.scorecard_charge = ChargeScore(settle=ride["simulation.settle"])
+        self.scorecard_fitness = FitnessScore()
+        self.scorecard_work = WorkScore(settle=ride["simulation.settle"]) if ride["target.changes"] else None
         self._currents: dict[str, Expr] = {}
         self._frequencies = {name: ride[f"stimulation.{name}.frequency_hz"] for name in self.muscles}
         self._strongest: dict[str, Expr] = {}  # the pulse at the ceilings, as a width that the muscle knows
@@ -99,6 +101,11 @@ class StimulatedRider(RiderOnRig):
             yield connect(getattr(self.spasms, side), self.jerks[f"{side}_spasm"].torque)
         yield Eq(self.enable, 1)
         yield Eq(self.scorecard_charge.rate, sum(map(self._charge_rate, self.muscles)) / 1000)
+        yield connect(self.scorecard.fitness, self.scorecard_fitness.fitness)
+        if work := self.scorecard_work:
+            yield Eq(work.target_rpm, self.target_cadence_rpm)
+            yield Eq(work.reference_rpm, self.reference_cadence_rpm)
+            yield Eq(work.cadence_error, self.scorecard.cadence_error)
         yield connect(self.position_error_deg, self.stored_error_deg)
         yield Eq(self.scorecard.fitness, reduce(ca.fmin, (muscle.fitness for muscle in self.muscles.values())))
         if self._reports_electrodes:

@@ -81,7 +81,7 @@ class FatigueScorecard(Scorecard):
     fitness = Input(unit="1", doc="of the most tired channel")
     motor_power = Input(unit="W", doc="power of the assist motor")
     final_fitness = Output(unit="1", doc="fitness of the most tired channel at the end; 1 is rested")
-    mean_motor_power_w = Output(unit="W", doc="mean power of the assist motor")
+    mean_motor_power_w = Output(unit="W", doc="mean power of the motor; negative if it brakes")
 
     def _terms(self) -> dict[str, Expr]:
         return super()._terms() | {"motor_power": self.motor_power}
