@@ -22,8 +22,8 @@ from support.tools import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^[ \t]*```(\w*)[^\n]*\n(.*?)^[ \t]*```[ \t]*$", re.MULTILINE | re.DOTALL)
 
-SLOW_PAGES = ("commands.md", "identification.md", "rigs.md", "safety.md", "stability.md")
-SLOW_PAGES += ("ride-to-firmware.md", "own-parts.md")
+SLOW_PAGES = ("components.md", "identification.md", "safety.md", "stability.md", "sweeps.md")
+SLOW_PAGES += ("ride-to-firmware.md", "own-parts.md", "moving-horizon.md", "studies.md")
 NO_UNIT_SLIPS = "error:The units do not fit"
 pytestmark = pytest.mark.filterwarnings(NO_UNIT_SLIPS)
 

@@ -9,6 +9,7 @@ from support.c import call, compile_program, numbers_from
 from support.tools import ROOT
 
 import fesgen
+from fesgen.logs.reading import read_log
 
 BLOCK = re.compile(r"^[ \t]*```c[ \t]*\n(.*?)^[ \t]*```[ \t]*$", re.MULTILINE | re.DOTALL)
 
@@ -65,7 +66,7 @@ def on_the_board(main, folder, firmware):
 def test_no_c_block_is_left_out():
     pages = ["README.md", *(page.relative_to(ROOT).as_posix() for page in (ROOT / "docs").rglob("*.md"))]
     counts = {page: len(blocks(page)) for page in pages if blocks(page)}
-    tested = {"docs/firmware.md": 3, "docs/generated-c.md": 1, "docs/parameter-blocks.md": 1}
+    tested = {"docs/firmware.md": 3, "docs/export.md": 1, "docs/parameter-blocks.md": 1}
     assert counts == tested, "Give each new block a test in this file."
 
 
@@ -146,11 +147,9 @@ def test_a_participants_block_is_loaded_and_any_flipped_bit_in_ram_is_seen(firmw
     assert call(compile_program(text, tmp_path, firmware)).splitlines() == expected
 
 
-def test_identify_finds_a_weak_leg_in_the_boards_log(tmp_path):
+def test_the_boards_log_has_the_rides_widths_and_is_read_across_a_wrap_of_its_clock(tmp_path):
     """The firmware gets the counts of a simulated ride, so it gives that ride's widths."""
-    known = fesgen.load("standard").with_values({"controller.excitation": 0.6, "simulation.duration": 120})
-    truth = {"rider.left_quadriceps.strength_scale": 0.6}
-    ridden = known.with_values(truth | {"simulation.precision": "single", "simulation.record_interval": 0.01})
+    ridden = fesgen.load("standard").with_values({"simulation.duration": 20, "simulation.precision": "single"})
     fesgen.build(ridden, tmp_path / "c", target="source")
     text = rf"""
     #include "fes.h"
@@ -169,18 +168,18 @@ def test_identify_finds_a_weak_leg_in_the_boards_log(tmp_path):
     }}
     """
     result = fesgen.simulate(ridden)
-    program = compile_program(text.replace("START_US", "4000000000u"), tmp_path, tmp_path / "c")
+    program = compile_program(text.replace("START_US", "4290000000u"), tmp_path, tmp_path / "c")
     (tmp_path / "board.csv").write_text(call(program, stdin=" ".join(map(str, result["encoder_count"]))))
     log = np.genfromtxt(tmp_path / "board.csv", delimiter=",", names=True)
-    assert len(log) > 11_900 and len(log.dtype.names) == 10
+    assert len(log) > 1_900 and len(log.dtype.names) == 10
     for name in log.dtype.names[1:]:
         assert np.abs(log[name] - result[name][: len(log)]).max() <= 1, name
-    estimates = fesgen.identify(tmp_path / "board.csv", known).estimates
-    assert estimates["rider.left_quadriceps.vasti"].value == pytest.approx(0.6 * 30, rel=0.05)
+    read = read_log(tmp_path / "board.csv")
+    assert np.diff(read.values["time"]) == pytest.approx(0.01) and len(read.pulses) == 8
 
 
 def test_the_simulator_example_gets_the_bits_that_python_gets(tmp_path):
-    (example,) = blocks("docs/generated-c.md")
+    (example,) = blocks("docs/export.md")
     text = rf"""
     #include <stdio.h>
     #include "demo_ride.h"

@@ -57,7 +57,7 @@ def replayed(ride, folder):
 
 
 KINDS = {
-    "result": (lambda ride, _: fesgen.simulate(ride), "stimulation_dose", "cadence_rpm"),
+    "result": (lambda ride, _: fesgen.simulate(ride), "Cadence error", "cadence_rpm"),
     "sweep": (lambda ride, _: fesgen.sweep(ride, {"cycle.load": [0.5, 1, 50]}), "2 of 3 runs finished", "cycle.load"),
     "fit": (fitted, "cycle.inertia", "high"),
     "replay": (replayed, "by_angle_rms_rpm", "model_rpm"),
