@@ -55,6 +55,15 @@ def test_an_excited_ride_gives_the_rider_and_the_replay_beats_the_baselines(tmp_
 
 
 @pytest.mark.thorough
+def test_an_s_shaped_recruitment_is_found(fit):
+    truth = TRUTH | {(key := "rider.muscle.recruitment_rounding"): 0.8}
+    found = fit(logged(excited(truth, 90)))
+    assert found.estimates[key].low <= 0.8 <= found.estimates[key].high
+    assert found.ride["rider.left_quadriceps.recruitment_rounding"] == pytest.approx(0.8, abs=0.2)
+    assert_found(found, truth, channels=())
+
+
+@pytest.mark.thorough
 def test_the_fit_does_not_see_the_last_fifth(fit):
     log, column = short_log(), "right_quadriceps_pulse_width_us"
     spoiled = fit(log | {column: np.where(log["time_s"] > log["time_s"][-1] - 14, 500, log[column])})

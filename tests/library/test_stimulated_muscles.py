@@ -39,6 +39,12 @@ def test_recruitment_is_linear_from_threshold_to_saturation(width_us, share):
     assert held("first_order", width_us, 2, fatigue_scale=0)["drive"][-1] == pytest.approx(share, abs=1e-9)
 
 
+@pytest.mark.parametrize(("width_us", "share"), [(100, 0), (200, 5 / 32), (300, 1 / 2), (400, 27 / 32), (500, 1)])
+def test_a_fully_rounded_recruitment_is_the_cubic_with_level_ends(width_us, share):
+    drive = held("first_order", width_us, 2, fatigue_scale=0, recruitment_rounding=1)["drive"]
+    assert drive[-1] == pytest.approx(share, abs=1e-9)
+
+
 @settings(max_examples=10)
 @given(st.integers(1, 200), st.floats(0.02, 0.3))
 def test_force_waits_for_the_delay_and_then_rises_exponentially(delay_ms, lag):

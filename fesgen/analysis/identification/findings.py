@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fesgen.analysis.identification.estimator import Fit
-from fesgen.analysis.identification.linearised import LEAST_GAIN, Linearised
+from fesgen.analysis.identification.linearised import CLEAR_LOSS, Linearised
 from fesgen.analysis.identification.unknowns import ASSUMED, Measurement, Quantity, Unknown, moved
 from fesgen.figures.panel import Panel
 
@@ -106,7 +106,7 @@ def _fits_worse(fit: Fit, free: np.ndarray, index: int, x: float) -> bool:
     best, cost, others = fit.x, fit.solve(free, 1), np.arange(len(free)) != index
     fit.x = np.where(others, best, x)
     rise, fit.x = fit.solve(free & others, 5) - cost, best
-    return rise > max(LEAST_GAIN * cost, 1)
+    return rise > max(CLEAR_LOSS * cost, 1)
 
 
 def _hold_the_doubtful(fit: Fit, rich: Linearised, free: np.ndarray) -> list[Unknown]:

@@ -5,8 +5,7 @@ from scipy import stats
 
 from fesgen.analysis.identification.estimator import Fit, trust, weighed
 
-# A form must lower the held-out mean square by this share, and by so many standard errors (assumptions).
-LEAST_GAIN, LEAST_CERTAINTY = 0.03, 1.5
+CLEAR_LOSS = 0.03  # the share by which the mean square must rise for a fit to be clearly worse (assumption)
 
 
 class Linearised:
@@ -16,6 +15,7 @@ class Linearised:
         self.x, everything = fit.x.copy(), np.ones(len(fit.x), dtype=bool)
         self._inside = (fit.x > fit.low + 1e-4) & (fit.x < fit.high - 1e-4)
         self._prior = np.diag(trust(fit.x**2))
+        self._least_gain, self._least_certainty = max(one.form_must_gain for one in fit.measurements)
         products, self._freedom = [], -len(fit.x)
         for one, rows, noise, misfit in zip(
             fit.measurements, fit.rows(fit.x, everything), fit.noises, fit.misfits, strict=True
@@ -52,7 +52,7 @@ class Linearised:
             needless = [
                 name
                 for name, gain in gains.items()
-                if gain.mean() < max(LEAST_GAIN * with_all.mean(), LEAST_CERTAINTY * stats.sem(gain))
+                if gain.mean() < max(self._least_gain * with_all.mean(), self._least_certainty * stats.sem(gain))
                 and gain.mean() < with_all.mean()
             ]
             if not needless:
@@ -64,7 +64,7 @@ class Linearised:
         """Whether moving one unknown so far from its best makes the errors clearly larger, whatever the others do."""
         curvature = (self._whole[1:, 1:] + self._prior)[np.ix_(free, free)]
         place = free[:index].sum()
-        return bool(by**2 / np.linalg.inv(curvature)[place, place] > max(LEAST_GAIN * self._whole[0, 0], 1))
+        return bool(by**2 / np.linalg.inv(curvature)[place, place] > max(CLEAR_LOSS * self._whole[0, 0], 1))
 
     def doubt(self, free: np.ndarray, slopes: np.ndarray) -> float:
         """Half the 95 % interval of a quantity with these slopes: from the noise, or from a jackknife if more."""

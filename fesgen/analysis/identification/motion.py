@@ -38,6 +38,7 @@ class CrankTorque(Measurement):
     """`own` are the names of the log's own numbers: its angle's error once in a turn, and its torque's offset."""
 
     least_noise, _is_motion = 0.01, False  # N m; no model is better than this
+    form_must_gain = (0.002, 1.0)  # short stretches hide a small error of torque, which a whole ride sums up
 
     def __init__(
         self, driven: Driven, ridden: Ridden, zero_deg: float, log: str = "", most: int = MOST_STRETCHES

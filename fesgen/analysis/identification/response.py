@@ -41,9 +41,9 @@ class Response:
 def reading_formula(muscles: int, is_steady: bool) -> Formula:
     """Of the shapes and then the drive, or the pulse width of a steady trial. Its numbers have the keys' last names."""
     arguments = ca.SX.sym("arguments", 2 * muscles + 1)
-    names = ("strength_scale", "angle_dependence", "threshold_us", "saturation_us", *map(str, range(muscles)))
-    own = {name: ca.SX.sym(name) for name in names}
+    curve, strengths = ("threshold_us", "saturation_us", "recruitment_rounding"), list(map(str, range(muscles)))
+    own = {name: ca.SX.sym(name) for name in ("strength_scale", "angle_dependence", *curve, *strengths)}
     flat, curved, drive = arguments[:muscles], arguments[muscles:-1], arguments[-1]
-    full = ca.dot(flat + own["angle_dependence"] * (curved - flat), column(own[name] for name in names[4:]))
-    drive = recruitment(drive, own["threshold_us"], own["saturation_us"]) if is_steady else drive
+    full = ca.dot(flat + own["angle_dependence"] * (curved - flat), column(own[name] for name in strengths))
+    drive = recruitment(drive, *(own[name] for name in curve)) if is_steady else drive
     return Formula(own["strength_scale"] * full * drive, arguments, own)

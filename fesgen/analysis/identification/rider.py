@@ -24,7 +24,7 @@ DRIFT_US = USUAL_DRIFT * FirstOrderMuscle.threshold_us.default
 RECRUITMENT, RISE = "a threshold and a saturation for each channel", "another activation time"
 RELAXATION, DRIFT = "a relaxation time apart from the rise", "a threshold that drifts"
 FATIGUE, LEGS = "another course of fatigue", "other masses, reach and damping of the legs"
-CURVES = "other shares and torque curves of the muscles"
+CURVES, ROUNDING = "other shares and torque curves of the muscles", "an S-shaped recruitment"
 
 
 def keyed(ride: Ride, name: str, keys: Sequence[str], spread: float, remedy: str, **options: Any) -> Unknown:
@@ -140,6 +140,7 @@ def pedalling_unknowns(ride: Ride, widest: dict[str, float], varied: list[str], 
     fatigue = shared("fatigue_time", 1.0, longer, is_factor=True, useful=(0, 0.5))
     unknowns = [
         shared("threshold_drift_us_per_min", DRIFT_US, longer, form=DRIFT),
+        shared("recruitment_rounding", 1.0, isometric, form=ROUNDING, start=0.5),
         shared("fatigue_floor", 0.15, longer, form=FATIGUE),
         shared("recovery_time", 1.0, longer, is_factor=True, form=FATIGUE),
         # A fatigue of a second or two would stand in for a recruitment that is not straight.
@@ -157,7 +158,7 @@ def pedalling_unknowns(ride: Ride, widest: dict[str, float], varied: list[str], 
         unknowns += recruitment(ride, channel, width, 40.0, RECRUITMENT if channel in varied else ASSUMED)
     unknowns.append(shared("threshold_us", 40.0, isometric, useful=(20, 0)))
     unknowns += timing(ride, "rider.muscle", list(widest), spacing, EXCITED, RISE)
-    yield from unknowns if varied else (replace(unknown, form=ASSUMED) for unknown in unknowns)
+    yield from unknowns if varied else (replace(unknown, form=ASSUMED, start=0) for unknown in unknowns)
     if together := [channel for channel in widest if channel not in varied]:
         yield common_strength(ride, together)
     for channel in varied:

@@ -24,6 +24,7 @@ class Measurement:
     conditions: np.ndarray  # a column for each thing that a wrong model's errors would vary with
     least_noise = 1e-6
     sound_share = 0.9  # of the rows, whose errors show the noise
+    form_must_gain = (0.03, 1.5)  # this share of the held-out mean square, and so many standard errors (assumptions)
 
     def errors(self, numbers: Numbers, moving: Sequence[str] = ()) -> np.ndarray:
         """A row for each: the measured less the modelled value, and then its slope by each moving number."""

@@ -37,8 +37,10 @@ DING = "Ding et al. (2007), as in cocofest"
 GORGEY = "assumption; Gorgey et al. (2014) found torque still down after 2 to 3 days"
 
 
-def recruitment(pulse_width_us: Expr, threshold_us: Expr, saturation_us: Expr) -> Expr:
-    return ca.fmin(ca.fmax((pulse_width_us - threshold_us) / (saturation_us - threshold_us), 0), 1)
+def recruitment(pulse_width_us: Expr, threshold_us: Expr, saturation_us: Expr, rounding: Expr = 0) -> Expr:
+    """`rounding` blends the straight line into the cubic that is level at both ends."""
+    straight = ca.fmin(ca.fmax((pulse_width_us - threshold_us) / (saturation_us - threshold_us), 0), 1)
+    return straight + rounding * straight * (1 - straight) * (2 * straight - 1)
 
 
 def frequency_factor(frequency_hz: Expr, fusion_time: Expr) -> Expr:
@@ -143,10 +145,14 @@ class FirstOrderMuscle(Stimulated):
     choice, key_table, uses = "first_order", "rider.{channel}", ("rider.*.slow_*",)
     time_constants: ClassVar[tuple[str, ...]] = ("activation_time",)
     force_begins_at = "threshold_us"
-    optional = ("relaxation_factor", "threshold_drift_us_per_min")  # a ride that does not set them pays nothing
+    # A ride that does not set these pays nothing for them.
+    optional = ("recruitment_rounding", "relaxation_factor", "threshold_drift_us_per_min")
 
     threshold_us = Parameter(120.0, unit="us", min=0, max=WIDEST_US, doc="pulse width at which force begins")
     saturation_us = Parameter(480.0, unit="us", min=0, max=WIDEST_US, doc="pulse width of full force")
+    recruitment_rounding = Parameter(
+        0.0, unit="1", min=0, max=1, doc="from a straight recruitment at 0 to an S with level ends at 1"
+    )
     activation_time = Parameter(0.05, unit="s", min=0.002, max=2, doc="time constant of the activation")
     relaxation_factor = Parameter(
         1.0, unit="1", min=0.05, max=20, doc="time constant of the relaxation, over that of the activation"
@@ -209,7 +215,7 @@ class FirstOrderMuscle(Stimulated):
 
     def recruited_by(self, width_us: Expr) -> Expr:
         drift = self.threshold_drift_us_per_min * time / 60 * (width_us > 0)
-        return recruitment(width_us - drift, self.threshold_us, self.saturation_us)
+        return recruitment(width_us - drift, self.threshold_us, self.saturation_us, self.recruitment_rounding)
 
     def _is_arriving(self) -> Expr:
         return self._after_arrival() > 0
