@@ -1,5 +1,6 @@
 """Settings for the whole suite: one build cache, repeatable property tests, and no skips in CI."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -15,6 +16,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each new process parses all of fesgen again
 # Most rides here are short, so compiling takes longer than running. The bits are the same, and new processes keep -O2.
 toolchain.EXACT = tuple("-O1" if flag == "-O2" else flag for flag in toolchain.EXACT)
+gc.set_threshold(50_000)  # a model is many small objects, and frequent collections cost 4 % of the time
 
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]

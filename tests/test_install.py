@@ -28,6 +28,7 @@ def git_url(source):
     return "git+" + source.as_uri()
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("package", [wheel, git_url])
 def test_installed_it_runs_from_a_folder_with_spaces_and_accents(package, tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "mes paquets é", tmp_path / "vélo d'été ü"

@@ -43,6 +43,7 @@ def test_a_model_without_the_torque_and_the_fitness_still_gets_its_remedy(wrong,
     assert found["failure"]["code"] == code and any(remedy in note for note in found["notes"])
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     "values",
     [

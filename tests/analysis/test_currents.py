@@ -88,6 +88,7 @@ def test_a_wrong_current_is_refused(scale, words, tmp_path):
         fitted(log | {"current_ma": scale * log["current_ma"]}, tmp_path)
 
 
+@pytest.mark.thorough
 def test_the_plan_steps_the_current_up_to_its_ceiling_and_can_be_fitted(tmp_path):
     values = {"stimulation.modulation": "current", "stimulation.max_current_ma": 105, "rider.legs": 1}
     rows = fesgen.identification_plan(fesgen.load("standard").with_values(values))

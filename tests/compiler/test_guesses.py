@@ -79,6 +79,7 @@ def wrapped(angle):
     return np.angle(np.exp(1j * angle))
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("heavy", [False, True], ids=["massless", "heavy"])
 @pytest.mark.parametrize("guessed", [*([name] for name in PLACES), ["pin", "elbow", "pivot"]], ids=", ".join)
 def test_any_linkage_starts_in_the_pose_nearest_to_the_guesses(guessed, heavy):

@@ -98,6 +98,7 @@ def one_leg():
     return ride, fesgen.compile_model(ride)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("drive", [0, 0.6])
 def test_the_motion_agrees_with_mujoco(one_leg, drive):
     ride, model = one_leg

@@ -106,6 +106,7 @@ def test_inspect_and_the_picture_see_a_users_muscles(model, tmp_path):
     assert float(titles[1].split()[1]) == pytest.approx(float(titles[0].split()[1]) / 2, abs=0.1)
 
 
+@pytest.mark.thorough
 def test_the_fit_sees_them_too(tmp_path):
     (tmp_path / "own.py").write_text(HALVED.format(model="standard"))
     log = write_log(tmp_path / "log.csv", trial_log(usual_rider()))

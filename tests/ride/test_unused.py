@@ -40,9 +40,8 @@ def _beside_the_stored_file(tmp_path, monkeypatch):
     shutil.copy(STORED, "old.toml")
 
 
-@pytest.mark.parametrize(
-    "command", [pytest.param(name, marks=[pytest.mark.thorough] * (name == "compare")) for name in COMMANDS]
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_names_an_overridden_key(command):
     write_log(Path("trials.csv"), trial_log(usual_rider()))
     outcome = run(*COMMANDS[command], "--json")

@@ -13,6 +13,7 @@ from fesgen import FesgenError
 KNEE = fesgen.load("knee").with_values({"simulation.duration": 1.5, "simulation.settle": 0})
 
 
+@pytest.mark.thorough
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", ["standard", "knee", "motorised"])
 def test_gymnasiums_own_check_has_nothing_to_say(name):

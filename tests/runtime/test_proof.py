@@ -41,6 +41,7 @@ def built(ride, tmp_path):
     return tmp_path / "c"
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("law", ["rise", "pid", "sliding_mode", "a careless subclass"])
 def test_a_step_has_no_undefined_behaviour_and_no_width_above_its_ceiling(law, tmp_path):
     (tmp_path / "careless.py").write_text(CARELESS)
@@ -145,7 +146,8 @@ def test_after_any_fault_the_torque_and_every_width_are_0(tmp_path):
     assert failing(folder, tmp_path, cases[-1:]) == {"latched"}
 
 
-@pytest.mark.parametrize("ride", ["standard", pytest.param("motorised", marks=pytest.mark.thorough)])
+@pytest.mark.thorough
+@pytest.mark.parametrize("ride", ["standard", "motorised"])
 def test_enable_false_stops_everything_in_that_step(ride, tmp_path):
     folder, claims = built(ride, tmp_path), widths(dict.fromkeys(CHANNELS, 0))
     claims |= NO_TORQUE if ride == "motorised" else {}

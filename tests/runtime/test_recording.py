@@ -39,6 +39,7 @@ def test_a_recording_beyond_the_containers_memory_is_refused_before_the_run(tmp_
     assert memory.room_for_samples(10**6, 45).shape == (10**6, 45)
 
 
+@pytest.mark.thorough
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads the process's size from Linux")
 @pytest.mark.parametrize(("spare_mb", "said"), [(100, "The recording is too large"), (420, "memory ran out")])
 def test_the_command_says_when_the_memory_runs_out(tmp_path, spare_mb, said):

@@ -58,6 +58,7 @@ def test_summaries_match_single_runs(ride, vary):
     assert_matches_single_runs(ride, vary)
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize("zig", [False, True], ids=["system", "zig"])
 @pytest.mark.parametrize(
     "simd",
